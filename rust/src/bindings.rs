@@ -1,0 +1,202 @@
+//! The border with JavaScript. Jobs and reports cross as JSON text, rows as bytes, errors as thrown JSON text.
+
+use std::collections::VecDeque;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use wasm_bindgen::prelude::*;
+
+use crate::bson::ejson;
+use crate::bson::page::{self, Framing};
+use crate::error::{Error, Result};
+use crate::infer::{Shape, Style};
+use crate::layout::Layout;
+use crate::parquet_io::{export, import, shard};
+use crate::sort::merge;
+use crate::{block, reshape, survey};
+
+impl From<Error> for JsValue {
+    fn from(error: Error) -> Self {
+        serde_json::to_string(&error.0).unwrap_or_default().into()
+    }
+}
+
+fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
+    let mut parser = serde_json::Deserializer::from_str(json);
+    // Layouts may nest deeper than serde's default allows; `Schema` bounds them.
+    parser.disable_recursion_limit();
+    Ok(T::deserialize(&mut parser)?)
+}
+
+/// A report, and buffers that are copied out one at a time.
+#[wasm_bindgen]
+pub struct Reply {
+    report: String,
+    buffers: VecDeque<Vec<u8>>,
+}
+
+#[wasm_bindgen]
+impl Reply {
+    fn new(report: &impl Serialize, buffers: impl IntoIterator<Item = Vec<u8>>) -> Result<Self> {
+        Ok(Self { report: serde_json::to_string(report)?, buffers: buffers.into_iter().collect() })
+    }
+
+    pub fn report(&self) -> String {
+        self.report.clone()
+    }
+
+    #[wasm_bindgen(js_name = nextBuffer)]
+    pub fn next_buffer(&mut self) -> Option<Vec<u8>> {
+        self.buffers.pop_front()
+    }
+}
+
+#[wasm_bindgen(js_name = sourceHash)]
+pub fn source_hash() -> String {
+    option_env!("XLR8_SOURCE_HASH").unwrap_or_default().into()
+}
+
+/// The buffers are the blocks, then the shard if one was asked for.
+#[wasm_bindgen]
+pub fn convert(job: &str, input: Vec<u8>) -> Result<Reply> {
+    let converted = crate::convert::convert(&parse(job)?, input)?;
+    Reply::new(&converted.report, converted.blocks.into_iter().chain(converted.shard))
+}
+
+/// The report is each block's number of rows.
+#[wasm_bindgen(js_name = readShard)]
+pub fn read_shard(job: &str, file: Vec<u8>) -> Result<Reply> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Job {
+        layout: Layout,
+        places: Vec<usize>,
+        residue: bool,
+        block_bytes: usize,
+    }
+    let job: Job = parse(job)?;
+    let batches = shard::read(file, &job.layout, &job.places, job.residue, job.block_bytes)?;
+    let rows: Vec<usize> = batches.iter().map(|batch| batch.num_rows()).collect();
+    Reply::new(&rows, batches.iter().map(block::write).collect::<Result<Vec<_>>>()?)
+}
+
+#[wasm_bindgen]
+pub fn widen(job: &str, input: Vec<u8>) -> Result<Vec<u8>> {
+    reshape::widen(&parse(job)?, input)
+}
+
+#[wasm_bindgen(js_name = importArrow)]
+pub fn import_arrow(constants: &str, ipc: &[u8]) -> Result<Reply> {
+    let (imported, documents) = import::import(ipc, &parse::<Vec<_>>(constants)?)?;
+    Reply::new(&imported, [documents])
+}
+
+#[wasm_bindgen(js_name = jsonLines)]
+pub fn json_lines(documents: &[u8]) -> Result<Vec<u8>> {
+    let mut lines = Vec::with_capacity(documents.len() * 2);
+    for document in page::documents(documents, Framing::Sequence)? {
+        ejson::write_relaxed(document, &mut lines)?;
+        lines.push(b'\n');
+    }
+    Ok(lines)
+}
+
+/// Collects the blocks that `recut` joins.
+#[wasm_bindgen]
+#[derive(Default)]
+pub struct Blocks(Vec<Vec<u8>>);
+
+#[wasm_bindgen]
+impl Blocks {
+    #[wasm_bindgen(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    pub fn push(&mut self, block: Vec<u8>) {
+        self.0.push(block);
+    }
+
+    pub fn recut(self, job: &str) -> Result<Reply> {
+        Reply::new(&(), reshape::recut(&parse(job)?, self.0)?)
+    }
+}
+
+#[wasm_bindgen]
+pub fn checksum(bytes: &[u8]) -> String {
+    shard::checksum(bytes)
+}
+
+/// The digest of the first `count` documents of a page.
+#[wasm_bindgen]
+pub fn digest(bytes: &[u8], framing: &str, count: usize) -> Result<u64> {
+    let documents = page::documents(bytes, parse::<Framing>(framing)?)?;
+    survey::digest(&documents[..count.min(documents.len())]).map_err(|failure| failure.error)
+}
+
+/// The running sum of a result's shapes.
+#[wasm_bindgen]
+#[derive(Default)]
+pub struct Inference(Shape);
+
+#[wasm_bindgen]
+impl Inference {
+    #[wasm_bindgen(constructor)]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    pub fn add(&mut self, shape: &str) -> Result<()> {
+        self.0.add(parse(shape)?);
+        Ok(())
+    }
+
+    /// The layout, and a report on each of its columns.
+    pub fn finish(&self, style: &str) -> Result<Reply> {
+        let style: Style = parse(style)?;
+        Reply::new(&(self.0.layout(&style)?, self.0.report(&style)), [])
+    }
+}
+
+#[wasm_bindgen]
+pub struct Merge(merge::Merge);
+
+#[wasm_bindgen]
+impl Merge {
+    #[wasm_bindgen(constructor)]
+    pub fn new(job: &str) -> Result<Self> {
+        Ok(Self(merge::Merge::new(parse(job)?)))
+    }
+
+    pub fn feed(&mut self, block: Vec<u8>) -> Result<()> {
+        self.0.feed(block)
+    }
+
+    pub fn dictate(&mut self, runs: &[u32]) {
+        self.0.dictate(runs);
+    }
+
+    pub fn step(&mut self) -> Result<Reply> {
+        let (step, block) = self.0.step()?;
+        Reply::new(&step, block)
+    }
+}
+
+#[wasm_bindgen]
+pub struct Export(export::Export);
+
+#[wasm_bindgen]
+impl Export {
+    #[wasm_bindgen(constructor)]
+    pub fn new(job: &str) -> Result<Self> {
+        Ok(Self(export::Export::new(parse(job)?)?))
+    }
+
+    pub fn write(&mut self, block: Vec<u8>) -> Result<Vec<u8>> {
+        self.0.write(block)
+    }
+
+    pub fn finish(self) -> Result<Vec<u8>> {
+        self.0.finish()
+    }
+}

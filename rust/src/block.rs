@@ -1,0 +1,52 @@
+//! A block is one record batch as an Arrow IPC stream: the form in which rows cross to JavaScript and back.
+
+use std::collections::HashMap;
+
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow_buffer::Buffer;
+use arrow_ipc::writer::{IpcWriteOptions, StreamWriter};
+use arrow_ipc::{MetadataVersion, reader, root_as_message};
+use arrow_schema::SchemaRef;
+
+use crate::error::{Error, Result};
+
+pub fn batch(schema: SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema, columns, &options)?)
+}
+
+pub fn write(batch: &RecordBatch) -> Result<Vec<u8>> {
+    let size: usize =
+        batch.columns().iter().map(|column| column.to_data().get_slice_memory_size().unwrap_or(0)).sum();
+    // Each array gets a validity bitmap whether it has one or not.
+    let out = Vec::with_capacity(size + size / 8 + 4096);
+    let options = IpcWriteOptions::try_new(16, false, MetadataVersion::V5)?;
+    let mut writer = StreamWriter::try_new_with_options(out, batch.schema_ref(), options)?;
+    writer.write(batch)?;
+    Ok(writer.into_inner()?)
+}
+
+/// Reads the leading columns of a block, as many as `schema` has.
+///
+/// The block's own schema is passed over: the caller knows it, and the parser would refuse one that nests deeply.
+pub fn read(block: Vec<u8>, schema: SchemaRef) -> Result<RecordBatch> {
+    let damaged = || Error::internal("a block is damaged");
+    let block = Buffer::from_vec(block);
+    let message_at = |start: usize| {
+        let length = block.get(start + 4..)?.first_chunk().map(|length| u32::from_le_bytes(*length))?;
+        let end = (start + 8).checked_add(length as usize)?;
+        Some((block.get(start + 8..end)?, end))
+    };
+    let (message, body_start) = message_at(0).and_then(|(_, end)| message_at(end)).ok_or_else(damaged)?;
+    let header = root_as_message(message).ok().and_then(|message| message.header_as_record_batch());
+    let body = block.slice(body_start);
+    let no_dictionaries = HashMap::new();
+    Ok(reader::read_record_batch(
+        &body,
+        header.ok_or_else(damaged)?,
+        schema,
+        &no_dictionaries,
+        None,
+        &MetadataVersion::V5,
+    )?)
+}

@@ -1,0 +1,244 @@
+//! Extended JSON, written straight from the bytes.
+
+use std::io::Write;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use chrono::{DateTime, SecondsFormat, TimeDelta};
+
+use super::decimal::Decimal;
+use super::{Value, deeper, is_utf8, object_id_hex, tag};
+use crate::error::Result;
+
+const YEAR_10000: i64 = 253_402_300_800_000;
+
+/// A document with one of these names would read back as another type.
+pub const RESERVED_NAMES: [&[u8]; 19] = [
+    b"$binary",
+    b"$code",
+    b"$date",
+    b"$dbPointer",
+    b"$document",
+    b"$maxKey",
+    b"$minKey",
+    b"$numberDecimal",
+    b"$numberDouble",
+    b"$numberInt",
+    b"$numberLong",
+    b"$oid",
+    b"$regex",
+    b"$regularExpression",
+    b"$scope",
+    b"$symbol",
+    b"$timestamp",
+    b"$undefined",
+    b"$uuid",
+];
+
+/// What was met on the way that the text alone does not show.
+#[derive(Debug, Default, Clone, Copy)]
+pub struct Remarks {
+    /// The text is not UTF-8, because a string in the value was not.
+    pub invalid_utf8: bool,
+    /// A document with a reserved name was written as `{"$document": [[name, value], …]}`.
+    pub escaped: bool,
+}
+
+/// Canonical form.
+pub fn write(value: Value, out: &mut Vec<u8>) -> Result<Remarks> {
+    let mut writer = Writer { out, remarks: Remarks::default(), relaxed: false };
+    writer.value(value, 0)?;
+    Ok(writer.remarks)
+}
+
+/// Relaxed form, as `mongoexport` writes it: numbers bare, dates as text, and no escape.
+pub fn write_relaxed(value: Value, out: &mut Vec<u8>) -> Result<()> {
+    Writer { out, remarks: Remarks::default(), relaxed: true }.value(value, 0)
+}
+
+pub fn double_text(double: f64) -> String {
+    if double.is_infinite() {
+        return if double > 0.0 { "Infinity" } else { "-Infinity" }.into();
+    }
+    format!("{double:?}").replace("e-", "E-").replace('e', "E+")
+}
+
+fn date_text(value: Value) -> String {
+    let (milliseconds, rest) = value.time().unwrap_or_default();
+    let digits = if rest == 0 { SecondsFormat::Millis } else { SecondsFormat::AutoSi };
+    match DateTime::from_timestamp_millis(milliseconds)
+        .and_then(|date| date.checked_add_signed(TimeDelta::nanoseconds(rest.into())))
+    {
+        Some(date) => date.to_rfc3339_opts(digits, true),
+        None => format!(r#"{{"$date":{{"$numberLong":"{milliseconds}"}}}}"#),
+    }
+}
+
+/// A value as a person would write it: strings bare, dates in ISO form, the rest as Extended JSON.
+pub fn write_plain(value: Value, out: &mut Vec<u8>) -> Result<Remarks> {
+    let text = match value.tag {
+        tag::STRING | tag::SYMBOL => {
+            out.extend_from_slice(value.text());
+            return Ok(Remarks { invalid_utf8: !is_utf8(value.text()), escaped: false });
+        }
+        tag::DOUBLE => double_text(value.f64()),
+        tag::INT32 => value.i32().to_string(),
+        tag::INT64 => value.i64().to_string(),
+        tag::DECIMAL => Decimal::from_bytes(value.fixed()).to_string(),
+        tag::BOOL => value.bool().to_string(),
+        _ if value.time().is_some() => date_text(value),
+        tag::OBJECT_ID => String::from_utf8_lossy(&object_id_hex(value.fixed())).into(),
+        _ => return write(value, out),
+    };
+    out.extend_from_slice(text.as_bytes());
+    Ok(Remarks::default())
+}
+
+/// A short form for error messages.
+pub fn describe(value: Value) -> String {
+    let mut text = Vec::new();
+    let written =
+        if value.tag == tag::STRING { write(value, &mut text) } else { write_plain(value, &mut text) };
+    match (written, text.len() > 80) {
+        (Err(_), _) => "(unreadable)".into(),
+        (_, true) => format!("{}…", String::from_utf8_lossy(&text[..80])),
+        (_, false) => String::from_utf8_lossy(&text).into(),
+    }
+}
+
+struct Writer<'a> {
+    out: &'a mut Vec<u8>,
+    remarks: Remarks,
+    relaxed: bool,
+}
+
+impl Writer<'_> {
+    fn put(&mut self, text: &str) {
+        self.out.extend_from_slice(text.as_bytes());
+    }
+
+    fn format(&mut self, text: std::fmt::Arguments) {
+        // Writing to a Vec cannot fail.
+        let _ = self.out.write_fmt(text);
+    }
+
+    fn string(&mut self, text: &[u8]) {
+        self.remarks.invalid_utf8 |= !is_utf8(text);
+        self.out.push(b'"');
+        for &byte in text {
+            match byte {
+                b'"' | b'\\' => self.out.extend_from_slice(&[b'\\', byte]),
+                b'\n' => self.put("\\n"),
+                b'\r' => self.put("\\r"),
+                b'\t' => self.put("\\t"),
+                ..0x20 => self.format(format_args!("\\u{byte:04x}")),
+                _ => self.out.push(byte),
+            }
+        }
+        self.out.push(b'"');
+    }
+
+    fn wrapped(&mut self, before: &str, text: &[u8], after: &str) {
+        self.put(before);
+        self.string(text);
+        self.put(after);
+    }
+
+    fn value(&mut self, value: Value, depth: usize) -> Result<()> {
+        match value.tag {
+            tag::DOCUMENT | tag::ARRAY => self.container(value, deeper(depth)?),
+            tag::CODE_WITH_SCOPE => {
+                let (code, scope) = value.code_with_scope()?;
+                self.wrapped(r#"{"$code":"#, code.text(), r#","$scope":"#);
+                self.value(scope, depth)?;
+                self.put("}");
+                Ok(())
+            }
+            _ => self.scalar(value),
+        }
+    }
+
+    fn container(&mut self, value: Value, depth: usize) -> Result<()> {
+        let is_array = value.tag == tag::ARRAY;
+        let is_reserved = |name: &[u8]| name.starts_with(b"$") && RESERVED_NAMES.contains(&name);
+        let escaped =
+            !is_array && !self.relaxed && value.elements().flatten().any(|(name, _)| is_reserved(name));
+        self.remarks.escaped |= escaped;
+        let (open, close) = match (is_array, escaped) {
+            (true, _) => ("[", "]"),
+            (_, true) => (r#"{"$document":["#, "]}"),
+            _ => ("{", "}"),
+        };
+        self.put(open);
+        for (index, element) in value.elements().enumerate() {
+            let (name, child) = element?;
+            self.put(if index == 0 { "" } else { "," });
+            if escaped {
+                self.wrapped("[", name, ",");
+            } else if !is_array {
+                self.wrapped("", name, ":");
+            }
+            self.value(child, depth)?;
+            self.put(if escaped { "]" } else { "" });
+        }
+        self.put(close);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn scalar(&mut self, value: Value) -> Result<()> {
+        match value.tag {
+            tag::STRING => self.string(value.text()),
+            tag::DOUBLE if self.relaxed && value.f64().is_finite() => self.put(&double_text(value.f64())),
+            // Most readers of JSON would round a larger integer.
+            tag::INT32 | tag::INT64
+                if self.relaxed
+                    && value.integer().is_some_and(|integer| integer.unsigned_abs() < 1 << 53) =>
+            {
+                self.format(format_args!("{}", value.integer().unwrap_or_default()));
+            }
+            _ if self.relaxed && value.time().is_some_and(|(time, _)| (0..YEAR_10000).contains(&time)) => {
+                self.wrapped(r#"{"$date":"#, date_text(value).as_bytes(), "}");
+            }
+            tag::DOUBLE => self.format(format_args!(r#"{{"$numberDouble":"{}"}}"#, double_text(value.f64()))),
+            tag::INT32 => self.format(format_args!(r#"{{"$numberInt":"{}"}}"#, value.i32())),
+            tag::INT64 => self.format(format_args!(r#"{{"$numberLong":"{}"}}"#, value.i64())),
+            tag::DATE => self.format(format_args!(r#"{{"$date":{{"$numberLong":"{}"}}}}"#, value.i64())),
+            tag::DECIMAL => {
+                self.format(format_args!(r#"{{"$numberDecimal":"{}"}}"#, Decimal::from_bytes(value.fixed())));
+            }
+            tag::BOOL => self.put(if value.bool() { "true" } else { "false" }),
+            tag::OBJECT_ID => self.wrapped(r#"{"$oid":"#, &object_id_hex(value.fixed()), "}"),
+            tag::CODE => self.wrapped(r#"{"$code":"#, value.text(), "}"),
+            tag::SYMBOL => self.wrapped(r#"{"$symbol":"#, value.text(), "}"),
+            tag::BINARY => {
+                let (subtype, data) = value.binary();
+                let data = BASE64_STANDARD.encode(data);
+                self.format(format_args!(r#"{{"$binary":{{"base64":"{data}","subType":"{subtype:02x}"}}}}"#));
+            }
+            tag::REGEX => {
+                let (pattern, flags) = value.regex()?;
+                let mut flags = flags.to_vec();
+                if flags.is_ascii() {
+                    flags.sort_unstable();
+                }
+                self.wrapped(r#"{"$regularExpression":{"pattern":"#, pattern, "");
+                self.wrapped(r#","options":"#, &flags, "}}");
+            }
+            tag::DB_POINTER => {
+                let (namespace, id) = Value::read(tag::STRING, value.bytes)?;
+                let id = Value::read(tag::OBJECT_ID, id)?.0;
+                self.wrapped(r#"{"$dbPointer":{"$ref":"#, namespace.text(), "");
+                self.wrapped(r#","$id":{"$oid":"#, &object_id_hex(id.fixed()), "}}}");
+            }
+            tag::TIMESTAMP => {
+                let bits = value.i64() as u64;
+                self.format(format_args!(r#"{{"$timestamp":{{"t":{},"i":{}}}}}"#, bits >> 32, bits as u32));
+            }
+            tag::UNDEFINED => self.put(r#"{"$undefined":true}"#),
+            tag::MIN_KEY => self.put(r#"{"$minKey":1}"#),
+            tag::MAX_KEY => self.put(r#"{"$maxKey":1}"#),
+            _ => self.put("null"),
+        }
+        Ok(())
+    }
+}

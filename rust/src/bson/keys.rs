@@ -1,0 +1,84 @@
+//! Field names to slot numbers. Documents mostly repeat their order of fields, so the name that followed
+//! last time is tried first, with no scan for its end and no hashing.
+
+use std::collections::HashMap;
+
+use super::split_name;
+use crate::error::Result;
+
+/// Stands for the start of a document, and for a name with no slot.
+pub const NO_SLOT: usize = usize::MAX;
+
+#[derive(Default)]
+pub struct Keys {
+    /// Each name with its NUL.
+    names: Vec<Box<[u8]>>,
+    slots: HashMap<Box<[u8]>, usize>,
+    /// Indexed by the previous slot plus one, so that `NO_SLOT` wraps to 0.
+    successors: Vec<usize>,
+}
+
+/// `==` for short slices. In WASM the built-in is a call to a byte loop.
+#[inline(always)]
+pub fn same_bytes(a: &[u8], b: &[u8]) -> bool {
+    if a.len() != b.len() {
+        return false;
+    }
+    fn word<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+        bytes[at..].first_chunk().copied().unwrap_or([0; N])
+    }
+    let long = |at| u64::from_le_bytes(word(a, at)) == u64::from_le_bytes(word(b, at));
+    let short = |at| u32::from_le_bytes(word(a, at)) == u32::from_le_bytes(word(b, at));
+    match a.len() {
+        0..4 => a.iter().zip(b).all(|(x, y)| x == y),
+        length @ 4..8 => short(0) && short(length - 4),
+        length @ 8..=16 => long(0) && long(length - 8),
+        length => (0..length - 8).step_by(8).all(long) && long(length - 8),
+    }
+}
+
+impl Keys {
+    pub fn count(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn name(&self, slot: usize) -> &[u8] {
+        let name = &self.names[slot];
+        &name[..name.len() - 1]
+    }
+
+    pub fn slot(&self, name: &[u8]) -> Option<usize> {
+        self.slots.get(name).copied()
+    }
+
+    pub fn add(&mut self, name: &[u8]) -> usize {
+        let slot = self.names.len();
+        self.names.push([name, &[0]].concat().into());
+        self.slots.insert(name.into(), slot);
+        self.successors.resize(slot + 2, NO_SLOT);
+        slot
+    }
+
+    /// Reads the name at the front of `bytes`: its slot (or `NO_SLOT`), the name, and the rest.
+    #[inline(always)]
+    pub fn read<'a>(&mut self, previous: usize, bytes: &'a [u8]) -> Result<(usize, &'a [u8], &'a [u8])> {
+        if let Some(&guess) = self.successors.get(previous.wrapping_add(1))
+            && let Some(expected) = self.names.get(guess)
+            && let Some((name, rest)) = bytes.split_at_checked(expected.len())
+            && same_bytes(name, expected)
+        {
+            return Ok((guess, &name[..name.len() - 1], rest));
+        }
+        self.look_up(previous, bytes)
+    }
+
+    #[inline(never)]
+    fn look_up<'a>(&mut self, previous: usize, bytes: &'a [u8]) -> Result<(usize, &'a [u8], &'a [u8])> {
+        let (name, rest) = split_name(bytes)?;
+        let slot = self.slot(name).unwrap_or(NO_SLOT);
+        if slot != NO_SLOT {
+            self.successors[previous.wrapping_add(1)] = slot;
+        }
+        Ok((slot, name, rest))
+    }
+}

@@ -1,0 +1,87 @@
+//! Writing BSON into a growing buffer.
+
+use super::{FINE_TIME_HEAD, Value, tag};
+use crate::error::Result;
+
+/// Writes a document or array, whose elements `body` appends.
+#[inline]
+pub fn container(out: &mut Vec<u8>, body: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
+    let start = open(out);
+    body(out)?;
+    close(out, start);
+    Ok(())
+}
+
+#[inline]
+pub fn open(out: &mut Vec<u8>) -> usize {
+    out.extend_from_slice(&[0; 4]);
+    out.len() - 4
+}
+
+#[inline]
+pub fn close(out: &mut Vec<u8>, start: usize) {
+    out.push(0);
+    let length = (out.len() - start) as u32;
+    out[start..start + 4].copy_from_slice(&length.to_le_bytes());
+}
+
+/// Starts an element, and tells where its type byte is, for those who learn the type later.
+#[inline]
+pub fn header(out: &mut Vec<u8>, tag: u8, name: &[u8]) -> usize {
+    let at = out.len();
+    out.push(tag);
+    out.extend_from_slice(name);
+    out.push(0);
+    at
+}
+
+#[inline]
+pub fn item_header(out: &mut Vec<u8>, tag: u8, index: usize) -> usize {
+    let mut digits = [0; 20];
+    let (mut start, mut rest) = (digits.len(), index);
+    loop {
+        start -= 1;
+        digits[start] = b'0' + (rest % 10) as u8;
+        rest /= 10;
+        if rest == 0 {
+            return header(out, tag, &digits[start..]);
+        }
+    }
+}
+
+pub fn element(out: &mut Vec<u8>, name: &[u8], value: Value) {
+    header(out, value.tag, name);
+    out.extend_from_slice(value.bytes);
+}
+
+#[inline]
+pub fn string(out: &mut Vec<u8>, text: &[u8]) {
+    out.extend_from_slice(&(text.len() as u32 + 1).to_le_bytes());
+    out.extend_from_slice(text);
+    out.push(0);
+}
+
+pub fn binary(out: &mut Vec<u8>, subtype: u8, data: &[u8]) {
+    let old = subtype == super::OLD_BINARY_SUBTYPE;
+    out.extend_from_slice(&(data.len() as u32 + if old { 4 } else { 0 }).to_le_bytes());
+    out.push(subtype);
+    if old {
+        out.extend_from_slice(&(data.len() as u32).to_le_bytes());
+    }
+    out.extend_from_slice(data);
+}
+
+/// Writes a date, or a fine time if it lies between two milliseconds, and gives the type.
+pub fn time(out: &mut Vec<u8>, nanoseconds: i128) -> Option<u8> {
+    let milliseconds = i64::try_from(nanoseconds.div_euclid(1_000_000)).ok()?.to_le_bytes();
+    match nanoseconds.rem_euclid(1_000_000) as u32 {
+        0 => {
+            out.extend(milliseconds);
+            Some(tag::DATE)
+        }
+        rest => {
+            out.extend([&FINE_TIME_HEAD[..], &milliseconds, &rest.to_le_bytes()].concat());
+            Some(tag::BINARY)
+        }
+    }
+}

@@ -1,0 +1,277 @@
+//! The job that workers do: a page of BSON, or a cached shard, in; blocks of the wanted columns out, and a
+//! shard for the cache on the way.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
+use serde::{Deserialize, Serialize};
+
+use crate::bson::Value;
+use crate::bson::page::{self, Framing};
+use crate::bson::rewrite::Projection;
+use crate::decode::{Decoded, Outcome, Settings, decode};
+use crate::error::Result;
+use crate::infer::{Shape, Style, observe};
+use crate::layout::{Extras, Layout};
+use crate::parquet_io::shard::{self, Section};
+use crate::sort::Order;
+use crate::sort::partition::Group;
+use crate::survey::{self, IdRange, Times, Window};
+use crate::{block, rebuild};
+
+#[derive(Debug, Deserialize)]
+#[serde(tag = "kind", rename_all = "camelCase")]
+pub enum Input {
+    Page { framing: Framing },
+    Shard { layout: Layout },
+}
+
+/// Columns that are given, or inferred from the page alone.
+#[derive(Debug, PartialEq, Deserialize)]
+#[serde(tag = "kind", rename_all = "camelCase")]
+pub enum Columns {
+    Declared { layout: Layout },
+    Inferred { style: Style },
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Job {
+    pub input: Input,
+    pub skip: usize,
+    pub take: Option<usize>,
+    /// What the cache is to hold of every document, before any is left out or projected.
+    pub hold: Option<Columns>,
+    pub time_path: Option<Vec<String>>,
+    pub window: Option<Window>,
+    pub order: Option<Order>,
+    pub projection: Option<Projection>,
+    /// With none, the documents themselves are the one column.
+    pub columns: Option<Columns>,
+    /// Give back the documents that the columns rebuild to: checked, and with mismatches made null.
+    pub as_documents: bool,
+    pub null_on_mismatch: bool,
+    pub block_bytes: usize,
+    /// Sparse, wide rows can be far larger as columns. Past this size the rest of the page is left for another call.
+    pub max_column_bytes: usize,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ShardReport {
+    layout: Layout,
+    shape: Option<Shape>,
+    mismatches: usize,
+    ids: Option<IdRange>,
+    sections: Vec<Section>,
+}
+
+#[derive(Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Report {
+    /// Documents handled, and documents left for another call.
+    pub taken: usize,
+    pub left: usize,
+    /// Of those taken and those left.
+    pub digest: String,
+    pub times: Option<Times>,
+    pub shard: Option<ShardReport>,
+    pub layout: Layout,
+    pub shape: Option<Shape>,
+    pub mismatches: usize,
+    pub block_rows: Vec<usize>,
+    pub groups: Vec<Group>,
+}
+
+#[derive(Default)]
+pub struct Converted {
+    pub report: Report,
+    pub blocks: Vec<Vec<u8>>,
+    pub shard: Option<Vec<u8>>,
+}
+
+struct Table {
+    layout: Layout,
+    shape: Option<Shape>,
+    blocks: Vec<Decoded>,
+}
+
+impl Columns {
+    fn resolve(&self, documents: &[Value]) -> Outcome<(Layout, Option<Shape>)> {
+        match self {
+            Self::Declared { layout } => Ok((layout.clone(), None)),
+            Self::Inferred { style } => {
+                let shape = observe(documents)?;
+                Ok((shape.layout(style)?, Some(shape)))
+            }
+        }
+    }
+
+    fn same_columns(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Declared { layout }, Self::Declared { layout: other }) => layout.columns == other.columns,
+            _ => self == other,
+        }
+    }
+}
+
+impl Table {
+    fn mismatches(&self) -> usize {
+        self.blocks.iter().map(|block| block.mismatches).sum()
+    }
+}
+
+fn document_column(documents: &[Value]) -> ArrayRef {
+    Arc::new(BinaryArray::from_iter_values(documents.iter().map(|document| document.bytes)))
+}
+
+pub fn convert(job: &Job, input: Vec<u8>) -> Result<Converted> {
+    let (page, framing) = match &job.input {
+        Input::Page { framing } => (input, *framing),
+        Input::Shard { layout } => {
+            let places: Vec<usize> = (0..layout.columns.len()).collect();
+            let batches = shard::read(input, layout, &places, true, usize::MAX)?;
+            let rebuilt = batches.first().map(|batch| rebuild::documents(batch, layout, false));
+            (rebuilt.transpose()?.unwrap_or_default(), Framing::Sequence)
+        }
+    };
+    let all = page::documents(&page, framing)?;
+    let wanted = all.get(job.skip..).unwrap_or_default();
+    let wanted = &wanted[..job.take.map_or(wanted.len(), |take| take.min(wanted.len()))];
+    let digest = survey::digest(wanted).map_err(|failure| failure.located(&page, wanted))?;
+    let mut taken = wanted.len();
+    loop {
+        match job.convert(&page, &wanted[..taken])? {
+            Some(mut converted) => {
+                (converted.report.taken, converted.report.left) = (taken, wanted.len() - taken);
+                converted.report.digest = digest.to_string();
+                return Ok(converted);
+            }
+            None => taken = taken.div_ceil(4),
+        }
+    }
+}
+
+impl Job {
+    /// Gives `None` if these are too many documents for one call.
+    fn convert(&self, page: &[u8], documents: &[Value]) -> Result<Option<Converted>> {
+        let mut out = Converted::default();
+        let in_page = |failure: crate::decode::Failure| failure.located(page, documents);
+        let mut visible = Cow::Borrowed(documents);
+        if let Some(path) = &self.time_path {
+            let times = Times::of_all(documents, path).map_err(in_page)?;
+            out.report.times = Some(times);
+            if let Some(window) = self.window.as_ref().filter(|window| !window.covers(times)) {
+                visible = window.select(documents, path).map_err(in_page)?.into();
+            }
+        }
+
+        let mut held = None;
+        if let Some(hold) = self.hold.as_ref().filter(|_| !documents.is_empty()) {
+            let as_wanted = self.columns.as_ref().is_some_and(|columns| columns.same_columns(hold))
+                && visible.len() == documents.len()
+                && self.order.is_none()
+                && self.projection.is_none();
+            // A mismatch in what the caller does not see is not theirs to be stopped by.
+            let settings = Settings {
+                null_on_mismatch: self.null_on_mismatch || !as_wanted,
+                residue: true,
+                block_bytes: if as_wanted { self.block_bytes } else { self.max_column_bytes },
+            };
+            let Some(table) = self.table(documents, hold, settings).map_err(in_page)? else {
+                return Ok(None);
+            };
+            let (file, sections) =
+                shard::write(&table.layout, table.blocks.iter().map(|block| &block.batch))?;
+            out.shard = Some(file);
+            out.report.shard = Some(ShardReport {
+                layout: table.layout.clone(),
+                shape: table.shape.clone(),
+                mismatches: table.mismatches(),
+                ids: survey::id_range(documents)?,
+                sections,
+            });
+            held = as_wanted.then_some(table);
+        }
+
+        let sorted = self.order.as_ref().map(|order| order.sort(&visible)).transpose();
+        let sorted = sorted.map_err(|failure| failure.located(page, &visible))?;
+        if let Some(sorted) = &sorted {
+            visible = sorted.documents().into();
+        }
+        let table = match held {
+            Some(table) => Some(table),
+            None => self.wanted_table(&visible).map_err(|failure| failure.located(page, &visible))?,
+        };
+        let Some(table) = table else { return Ok(None) };
+
+        if let (Some(sorted), Some(Order { partition: Some(partitioning), .. })) = (&sorted, &self.order) {
+            out.report.groups = sorted.groups(partitioning)?;
+        }
+        out.report.mismatches = table.mismatches();
+        out.report.layout = if self.as_documents { Layout::documents() } else { table.layout.clone() };
+        let extras = Extras { key: sorted.is_some(), residue: table.shape.is_some() && !self.as_documents };
+        let schema = out.report.layout.schema(extras);
+        let mut first = 0;
+        for Decoded { batch, .. } in table.blocks {
+            let rows = batch.num_rows();
+            let mut columns = self.user_columns(&batch, &table.layout)?;
+            columns.extend(sorted.as_ref().map(|sorted| sorted.key_column(first, rows)));
+            columns.extend(batch.columns().last().filter(|_| extras.residue).cloned());
+            out.blocks.push(block::write(&block::batch(schema.clone(), columns, rows)?)?);
+            out.report.block_rows.push(rows);
+            first += rows;
+        }
+        out.report.shape = table.shape;
+        Ok(Some(out))
+    }
+
+    fn user_columns(&self, batch: &RecordBatch, layout: &Layout) -> Result<Vec<ArrayRef>> {
+        if !self.as_documents {
+            return Ok(batch.columns()[..layout.columns.len()].to_vec());
+        }
+        let rebuilt = rebuild::documents(batch, layout, true)?;
+        Ok(vec![document_column(&page::documents(&rebuilt, Framing::Sequence)?)])
+    }
+
+    fn wanted_table(&self, documents: &[Value]) -> Outcome<Option<Table>> {
+        let projected = self.projection.as_ref().map(|projection| projection.apply(documents)).transpose()?;
+        let documents = match &projected {
+            Some(bytes) => Cow::Owned(page::documents(bytes, Framing::Sequence)?),
+            None => Cow::Borrowed(documents),
+        };
+        let Some(columns) = &self.columns else { return Ok(Some(self.whole_documents(&documents)?)) };
+        let residue = self.as_documents || matches!(columns, Columns::Inferred { .. });
+        self.table(
+            &documents,
+            columns,
+            Settings { null_on_mismatch: self.null_on_mismatch, residue, block_bytes: self.block_bytes },
+        )
+    }
+
+    fn table(&self, documents: &[Value], columns: &Columns, settings: Settings) -> Outcome<Option<Table>> {
+        let (layout, shape) = columns.resolve(documents)?;
+        if documents.len() > 1 && documents.len().saturating_mul(layout.row_width()) > self.max_column_bytes {
+            return Ok(None);
+        }
+        Ok(Some(Table { blocks: decode(documents, &layout, settings)?, layout, shape }))
+    }
+
+    fn whole_documents(&self, documents: &[Value]) -> Result<Table> {
+        let layout = Layout::documents();
+        let mut bytes = 0;
+        let runs = documents.chunk_by(|previous, _| {
+            bytes += previous.bytes.len();
+            bytes < self.block_bytes || std::mem::take(&mut bytes) == 0
+        });
+        let schema = layout.schema(Extras::default());
+        let blocks = runs.map(|run| {
+            Ok(Decoded {
+                batch: block::batch(schema.clone(), vec![document_column(run)], run.len())?,
+                mismatches: 0,
+            })
+        });
+        Ok(Table { blocks: blocks.collect::<Result<_>>()?, layout, shape: None })
+    }
+}

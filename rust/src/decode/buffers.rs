@@ -1,0 +1,164 @@
+//! Arrow buffers that are written by row number. Rows that are skipped become nulls, so a field that is
+//! absent costs nothing until its column is next written or finished.
+
+use arrow_array::{ArrayRef, make_array};
+use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, NullBuffer};
+use arrow_data::ArrayData;
+use arrow_schema::DataType;
+
+#[derive(Default)]
+pub struct Bits(Vec<u64>);
+
+impl Bits {
+    #[inline(always)]
+    pub fn set(&mut self, row: usize) {
+        if row / 64 >= self.0.len() {
+            self.grow(row);
+        }
+        self.0[row / 64] |= 1 << (row % 64);
+    }
+
+    #[cold]
+    fn grow(&mut self, row: usize) {
+        self.0.resize(row / 32 + 1, 0);
+    }
+
+    fn take(&mut self, rows: usize) -> Buffer {
+        let mut words = std::mem::take(&mut self.0);
+        words.resize(rows.div_ceil(64), 0);
+        Buffer::from_vec(words)
+    }
+
+    /// The array of which these are the validity bits.
+    pub fn finish(
+        &mut self,
+        data_type: &DataType,
+        rows: usize,
+        buffers: Vec<Buffer>,
+        children: &[ArrayRef],
+    ) -> ArrayRef {
+        let nulls = NullBuffer::new(BooleanBuffer::new(self.take(rows), 0, rows));
+        let builder = ArrayData::builder(data_type.clone())
+            .len(rows)
+            .nulls((nulls.null_count() > 0).then_some(nulls))
+            .buffers(buffers)
+            .child_data(children.iter().map(|child| child.to_data()).collect())
+            .align_buffers(true);
+        // SAFETY: the callers size each buffer for `rows`, offsets only grow, and text is checked before it is
+        // written. Debug builds, which the tests and the fuzzer are, verify all that below.
+        let data = unsafe { builder.build_unchecked() };
+        debug_assert!(data.validate_full().is_ok());
+        make_array(data)
+    }
+}
+
+#[derive(Default)]
+pub struct Numbers<T> {
+    values: Vec<T>,
+    valid: Bits,
+}
+
+impl<T: ArrowNativeType> Numbers<T> {
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, value: T) {
+        if self.values.len() != row {
+            self.values.resize(row, T::default());
+        }
+        self.values.push(value);
+        self.valid.set(row);
+    }
+
+    pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
+        self.values.resize(rows, T::default());
+        self.valid.finish(data_type, rows, vec![Buffer::from_vec(std::mem::take(&mut self.values))], &[])
+    }
+}
+
+#[derive(Default)]
+pub struct FixedBytes<const N: usize> {
+    values: Vec<u8>,
+    valid: Bits,
+}
+
+impl<const N: usize> FixedBytes<N> {
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, value: [u8; N]) {
+        self.values.resize(row * N, 0);
+        self.values.extend_from_slice(&value);
+        self.valid.set(row);
+    }
+
+    pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
+        self.values.resize(rows * N, 0);
+        self.valid.finish(data_type, rows, vec![Buffer::from_vec(std::mem::take(&mut self.values))], &[])
+    }
+}
+
+#[derive(Default)]
+pub struct Booleans {
+    values: Bits,
+    valid: Bits,
+}
+
+impl Booleans {
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, value: bool) {
+        if value {
+            self.values.set(row);
+        }
+        self.valid.set(row);
+    }
+
+    pub fn finish(&mut self, rows: usize) -> ArrayRef {
+        self.valid.finish(&DataType::Boolean, rows, vec![self.values.take(rows)], &[])
+    }
+}
+
+/// Where each row of a list or text column starts.
+#[derive(Default)]
+pub struct Offsets {
+    starts: Vec<i32>,
+    valid: Bits,
+}
+
+impl Offsets {
+    #[inline(always)]
+    pub fn start(&mut self, row: usize, offset: usize) {
+        if self.starts.len() != row {
+            self.starts.resize(row, offset as i32);
+        }
+        self.starts.push(offset as i32);
+        self.valid.set(row);
+    }
+
+    fn take(&mut self, rows: usize, end: usize) -> Buffer {
+        self.starts.resize(rows + 1, end as i32);
+        Buffer::from_vec(std::mem::take(&mut self.starts))
+    }
+
+    pub fn finish_list(&mut self, data_type: &DataType, rows: usize, items: ArrayRef) -> ArrayRef {
+        let offsets = self.take(rows, items.len());
+        self.valid.finish(data_type, rows, vec![offsets], &[items])
+    }
+}
+
+/// Text or binary. Those who write text have checked that it is UTF-8.
+#[derive(Default)]
+pub struct Bytes {
+    offsets: Offsets,
+    data: Vec<u8>,
+}
+
+impl Bytes {
+    #[inline(always)]
+    pub fn set(&mut self, row: usize, value: &[u8]) {
+        self.offsets.start(row, self.data.len());
+        self.data.extend_from_slice(value);
+    }
+
+    pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
+        let buffers =
+            vec![self.offsets.take(rows, self.data.len()), Buffer::from_vec(std::mem::take(&mut self.data))];
+        self.offsets.valid.finish(data_type, rows, buffers, &[])
+    }
+}

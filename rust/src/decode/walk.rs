@@ -1,0 +1,300 @@
+//! The hot loop: one pass over a document's bytes, each value going straight to its column.
+
+use arrow_array::ArrayRef;
+use arrow_schema::{DataType, Fields};
+
+use super::buffers::{Bits, Offsets};
+use super::leaf::{Leaf, Stored};
+use super::mismatch::{Mismatch, label};
+use crate::bson::keys::{Keys, NO_SLOT};
+use crate::bson::{Value, tag};
+use crate::error::{Code, Error, Result};
+use crate::layout::Type;
+use crate::residue::{self, END, FROM_ANY, INLINE, MISMATCH};
+use crate::tree::{Branch, Node};
+
+/// Unwanted names are remembered so that they are passed as fast as wanted ones, but not without end.
+const MAX_REMEMBERED_NAMES: usize = 1024;
+/// Lists of wide structs can make one document far larger in columns than in BSON.
+const MAX_LIST_BYTES: usize = 1 << 30;
+
+pub enum Stop {
+    Failed(Error),
+    Mismatch(Box<Mismatch>),
+    RepeatedName,
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl Stop {
+    #[cold]
+    fn inside(mut self, name: &[u8]) -> Self {
+        if let Self::Mismatch(mismatch) = &mut self {
+            mismatch.path.push(String::from_utf8_lossy(name).into());
+        }
+        self
+    }
+}
+
+type Walked = std::result::Result<(), Stop>;
+
+/// What a walk gathers beside the columns.
+#[derive(Default)]
+pub struct Notes {
+    pub null_on_mismatch: bool,
+    pub mismatches: usize,
+    /// The residue of the current document.
+    pub residue: Vec<u8>,
+    /// Room that the items of lists take in the current block.
+    pub list_bytes: usize,
+}
+
+enum Sink<'a> {
+    Leaf(Leaf, &'a Type),
+    Group(Box<Level<'a>>),
+    Struct(Box<Level<'a>>, Bits),
+    List(Box<List<'a>>),
+    Keep,
+    Skip,
+}
+
+struct List<'a> {
+    offsets: Offsets,
+    item: Sink<'a>,
+    item_width: usize,
+    items: usize,
+}
+
+struct Slot<'a> {
+    sink: Sink<'a>,
+    place: Option<usize>,
+    /// The last visit that wrote here, to catch a name that a document repeats.
+    visit: usize,
+}
+
+/// One level of the document: the root, or a sub-document.
+pub struct Level<'a> {
+    keys: Keys,
+    slots: Vec<Slot<'a>>,
+    keep_others: bool,
+    visits: usize,
+}
+
+/// Where a value stands, as the residue names it.
+#[derive(Clone, Copy)]
+enum Position<'a> {
+    Slot(usize),
+    Named(&'a [u8]),
+    Item,
+}
+
+impl Notes {
+    #[inline(always)]
+    fn head(&mut self, head: u8, position: Position) {
+        self.residue.push(head);
+        match position {
+            Position::Slot(slot) => residue::write_varint(&mut self.residue, slot + 1),
+            Position::Named(name) => self.residue.extend([&[0], name, &[0]].concat()),
+            Position::Item => {}
+        }
+    }
+
+    #[inline(never)]
+    fn inline(&mut self, marker: u8, position: Position, value: Value) {
+        self.residue.push(marker);
+        self.head(value.tag, position);
+        self.residue.extend_from_slice(value.bytes);
+    }
+
+    #[cold]
+    fn mismatch(&mut self, position: Position, value: Value, explain: impl FnOnce() -> Mismatch) -> Walked {
+        value.validate(0)?;
+        if !self.null_on_mismatch {
+            return Err(Stop::Mismatch(Box::new(explain())));
+        }
+        self.mismatches += 1;
+        self.inline(MISMATCH, position, value);
+        Ok(())
+    }
+}
+
+impl<'a> Sink<'a> {
+    fn new(node: &Node<'a>) -> Result<Self> {
+        Ok(match node {
+            Node::Leaf(r#type) => Self::Leaf(Leaf::new(r#type)?, r#type),
+            Node::Group(branch) => Self::Group(Box::new(Level::new(branch)?)),
+            Node::Struct(branch) => Self::Struct(Box::new(Level::new(branch)?), Bits::default()),
+            Node::List(item) => {
+                let item = Self::new(item)?;
+                Self::List(Box::new(List {
+                    offsets: Offsets::default(),
+                    item_width: item.width(),
+                    item,
+                    items: 0,
+                }))
+            }
+            Node::Keep => Self::Keep,
+        })
+    }
+
+    fn width(&self) -> usize {
+        match self {
+            Self::Leaf(_, r#type) => r#type.width(),
+            Self::Struct(level, _) => 1 + level.slots.iter().map(|slot| slot.sink.width()).sum::<usize>(),
+            _ => 4,
+        }
+    }
+
+    #[inline(always)]
+    fn put(&mut self, row: usize, position: Position, value: Value, notes: &mut Notes) -> Walked {
+        let Self::Leaf(leaf, r#type) = self else { return self.put_nested(row, position, value, notes) };
+        match leaf.set(row, value)? {
+            Stored::InColumn => notes.head(value.tag, position),
+            Stored::InAny => notes.head(FROM_ANY, position),
+            Stored::WithExponent(exponent) => {
+                notes.head(value.tag, position);
+                notes.residue.push(exponent as u8);
+            }
+            Stored::Converted => notes.inline(INLINE, position, value),
+            Stored::WrongType => {
+                notes.mismatch(position, value, || {
+                    Mismatch::wrong_type(Some(r#type), &label(r#type), value)
+                })?;
+            }
+            Stored::InvalidUtf8 => {
+                notes.mismatch(position, value, || Mismatch::invalid_utf8(&label(r#type), value))?
+            }
+        }
+        Ok(())
+    }
+
+    fn put_nested(&mut self, row: usize, position: Position, value: Value, notes: &mut Notes) -> Walked {
+        match (self, value.tag) {
+            (Self::Skip, _) => value.validate(0)?,
+            (Self::Keep, _) => {
+                value.validate(0)?;
+                notes.inline(INLINE, position, value);
+            }
+            (_, tag::NULL) => notes.head(tag::NULL, position),
+            (Self::Group(level), tag::DOCUMENT) => {
+                notes.head(tag::DOCUMENT, position);
+                level.walk(row, value, notes)?;
+            }
+            (Self::Struct(level, valid), tag::DOCUMENT) => {
+                notes.head(tag::DOCUMENT, position);
+                valid.set(row);
+                level.walk(row, value, notes)?;
+            }
+            (Self::List(list), tag::ARRAY) => {
+                notes.head(tag::ARRAY, position);
+                list.walk(row, value, notes)?;
+            }
+            (sink, _) => {
+                let expected = if matches!(sink, Self::List(_)) { "List" } else { "a sub-document" };
+                notes.mismatch(position, value, || Mismatch::wrong_type(None, expected, value))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, data_type: &DataType, rows: usize) -> Result<ArrayRef> {
+        Ok(match (self, data_type) {
+            (Self::Leaf(leaf, _), _) => leaf.finish(data_type, rows),
+            (Self::Struct(level, valid), DataType::Struct(members)) => {
+                valid.finish(data_type, rows, Vec::new(), &level.finish(members, rows)?)
+            }
+            (Self::List(list), DataType::List(item)) => {
+                let items = list.item.finish(item.data_type(), std::mem::take(&mut list.items))?;
+                list.offsets.finish_list(data_type, rows, items)
+            }
+            _ => return Err(Error::internal("a column does not match its field")),
+        })
+    }
+}
+
+impl List<'_> {
+    fn walk(&mut self, row: usize, array: Value, notes: &mut Notes) -> Walked {
+        self.offsets.start(row, self.items);
+        for (index, element) in array.elements().enumerate() {
+            notes.list_bytes += self.item_width;
+            if notes.list_bytes > MAX_LIST_BYTES {
+                let message =
+                    "One document's lists would take over 1 GiB as columns. Declare them Types.Any()";
+                return Err(Error::new(Code::LimitExceeded, message).into());
+            }
+            let stored = self.item.put(self.items, Position::Item, element?.1, notes);
+            stored.map_err(|stop| stop.inside(index.to_string().as_bytes()))?;
+            self.items += 1;
+        }
+        notes.residue.push(END);
+        Ok(())
+    }
+}
+
+impl<'a> Level<'a> {
+    pub fn new(branch: &Branch<'a>) -> Result<Self> {
+        let mut level =
+            Self { keys: Keys::default(), slots: Vec::new(), keep_others: branch.keep_others, visits: 0 };
+        for slot in &branch.slots {
+            level.keys.add(slot.name.as_bytes());
+            level.slots.push(Slot { sink: Sink::new(&slot.node)?, place: slot.place, visit: 0 });
+        }
+        Ok(level)
+    }
+
+    pub fn walk(&mut self, row: usize, document: Value, notes: &mut Notes) -> Walked {
+        self.visits += 1;
+        let mut rest = document.body();
+        let mut previous = NO_SLOT;
+        while let Some((&tag, after_tag)) = rest.split_first() {
+            let (index, name, after_name) = self.keys.read(previous, after_tag)?;
+            let (value, after_value) = Value::read(tag, after_name)?;
+            (previous, rest) = (index, after_value);
+            let Some(slot) = self.slots.get_mut(index) else {
+                self.pass_unknown(name, value, notes)?;
+                continue;
+            };
+            if std::mem::replace(&mut slot.visit, self.visits) == self.visits {
+                return Err(Stop::RepeatedName);
+            }
+            slot.sink.put(row, Position::Slot(index), value, notes).map_err(|stop| stop.inside(name))?;
+        }
+        notes.residue.push(END);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn pass_unknown(&mut self, name: &[u8], value: Value, notes: &mut Notes) -> Result<()> {
+        value.validate(0)?;
+        if self.keep_others {
+            notes.inline(INLINE, Position::Named(name), value);
+        } else if self.slots.len() < MAX_REMEMBERED_NAMES {
+            self.keys.add(name);
+            self.slots.push(Slot { sink: Sink::Skip, place: None, visit: 0 });
+        }
+        Ok(())
+    }
+
+    /// Hands over the columns in the order of `fields`, and starts them anew.
+    pub fn finish(&mut self, fields: &Fields, rows: usize) -> Result<Vec<ArrayRef>> {
+        let mut columns = Vec::with_capacity(fields.len());
+        self.collect(fields, rows, &mut columns)?;
+        columns.sort_by_key(|(place, _)| *place);
+        Ok(columns.into_iter().map(|(_, column)| column).collect())
+    }
+
+    fn collect(&mut self, fields: &Fields, rows: usize, columns: &mut Vec<(usize, ArrayRef)>) -> Result<()> {
+        for slot in &mut self.slots {
+            match (&mut slot.sink, slot.place) {
+                (Sink::Group(level), _) => level.collect(fields, rows, columns)?,
+                (sink, Some(place)) => columns.push((place, sink.finish(fields[place].data_type(), rows)?)),
+                (_, None) => {}
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,70 @@
+//! The one error type. It crosses to JavaScript as JSON and becomes an `Xlr8Error` there.
+
+use serde::Serialize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+pub enum Code {
+    BadBson,
+    BadJson,
+    BadParquet,
+    TypeMismatch,
+    LimitExceeded,
+    InvalidSort,
+    Unsupported,
+    Internal,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Detail {
+    pub code: Code,
+    pub message: String,
+    /// Where the document at fault starts in its page.
+    pub offset: Option<usize>,
+}
+
+/// Boxed, so that a `Result` in the hot loop stays one word wide.
+#[derive(Debug)]
+pub struct Error(pub Box<Detail>);
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    #[cold]
+    pub fn new(code: Code, message: impl Into<String>) -> Self {
+        Self(Box::new(Detail { code, message: message.into(), offset: None }))
+    }
+
+    #[cold]
+    pub fn bad_bson(what: &str) -> Self {
+        Self::new(Code::BadBson, format!("Invalid BSON: {what}"))
+    }
+
+    #[cold]
+    pub fn internal(what: impl std::fmt::Display) -> Self {
+        Self::new(Code::Internal, format!("Internal error in the core: {what}"))
+    }
+
+    pub fn at(mut self, offset: usize) -> Self {
+        self.0.offset = Some(offset);
+        self
+    }
+}
+
+impl From<arrow_schema::ArrowError> for Error {
+    fn from(error: arrow_schema::ArrowError) -> Self {
+        Self::internal(error)
+    }
+}
+
+impl From<serde_json::Error> for Error {
+    fn from(error: serde_json::Error) -> Self {
+        Self::internal(error)
+    }
+}
+
+impl From<parquet::errors::ParquetError> for Error {
+    fn from(error: parquet::errors::ParquetError) -> Self {
+        Self::new(Code::BadParquet, error.to_string())
+    }
+}

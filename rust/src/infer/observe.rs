@@ -1,0 +1,141 @@
+//! Counting what a page of documents holds.
+
+use super::{Limits, MAX_COLUMNS, MAX_NESTED_NAMES, Shape, choose};
+use crate::bson::decimal::{Decimal, digit_count};
+use crate::bson::keys::{Keys, NO_SLOT};
+use crate::bson::{UUID_SUBTYPE, Value, exact_double, is_utf8, tag, type_name};
+use crate::decode::{Outcome, each};
+use crate::error::{Error, Result};
+
+/// Other Arrow readers refuse schemas over 64 levels, and Parquet spends two on each list.
+const MAX_INFERRED_DEPTH: usize = 30;
+
+// Counters are indexed by BSON type. These four take the places after the last ordinary one.
+const MIN_KEY: usize = 20;
+const MAX_KEY: usize = 21;
+const UUID: usize = 22;
+const OTHER_BINARY: usize = 23;
+
+#[derive(Default)]
+struct Tally {
+    counts: [u64; 24],
+    position: usize,
+    limits: Limits,
+    keys: Keys,
+    fields: Vec<Tally>,
+    item: Option<Box<Tally>>,
+}
+
+pub fn observe(documents: &[Value]) -> Outcome<Shape> {
+    let mut root = Tally::default();
+    root.counts[usize::from(tag::DOCUMENT)] = documents.len() as u64;
+    each(documents, |document| root.count_fields(document, 0))?;
+    Ok(root.into_shape())
+}
+
+impl Tally {
+    #[inline(always)]
+    fn count(&mut self, value: Value, depth: usize) -> Result<()> {
+        match value.tag {
+            tag::DOUBLE | tag::STRING | tag::OBJECT_ID | tag::BOOL | tag::DATE | tag::NULL | tag::INT32 => {
+                self.counts[usize::from(value.tag)] += 1;
+                Ok(())
+            }
+            _ => self.count_with_detail(value, depth),
+        }
+    }
+
+    fn count_with_detail(&mut self, value: Value, depth: usize) -> Result<()> {
+        let counter = match value.tag {
+            tag::MIN_KEY => MIN_KEY,
+            tag::MAX_KEY => MAX_KEY,
+            tag::BINARY => match value.binary() {
+                (0, _) => tag::BINARY.into(),
+                (UUID_SUBTYPE, data) if data.len() == 16 => UUID,
+                _ => OTHER_BINARY,
+            },
+            tag => tag.into(),
+        };
+        self.counts[counter] += 1;
+        match value.tag {
+            tag::INT64 => self.limits.large_integer |= exact_double(value.i64()).is_none(),
+            tag::DECIMAL => self.measure(Decimal::from_bytes(value.fixed())),
+            tag::DOCUMENT | tag::ARRAY if depth >= MAX_INFERRED_DEPTH => self.limits.only_any = true,
+            tag::DOCUMENT if !self.limits.only_any => self.count_fields(value, depth + 1)?,
+            tag::ARRAY => {
+                let item = self.item.get_or_insert_default();
+                value.elements().try_for_each(|element| item.count(element?.1, depth + 1))?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn measure(&mut self, decimal: Decimal) {
+        let limits = &mut self.limits;
+        match decimal {
+            Decimal::Finite(finite) if finite.coefficient != 0 || !finite.negative => {
+                limits.whole_digits =
+                    limits.whole_digits.max(digit_count(finite.coefficient) + finite.exponent);
+                limits.fraction_digits = limits.fraction_digits.max(-finite.exponent);
+            }
+            _ => limits.only_any = true,
+        }
+    }
+
+    fn count_fields(&mut self, document: Value, depth: usize) -> Result<()> {
+        let (mut rest, mut slot, mut position) = (document.body(), NO_SLOT, 0);
+        while let Some((&tag, after_tag)) = rest.split_first() {
+            let (found, name, after_name) = self.keys.read(slot, after_tag)?;
+            let (value, after_value) = Value::read(tag, after_name)?;
+            (slot, rest) = (found, after_value);
+            if slot == NO_SLOT {
+                if depth > 0 && self.fields.len() == MAX_NESTED_NAMES {
+                    self.limits.only_any = true;
+                    return Ok(());
+                }
+                slot = self.add_field(name)?;
+            }
+            let field = &mut self.fields[slot];
+            field.position = field.position.max(position);
+            field.count(value, depth)?;
+            position += 1;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn add_field(&mut self, name: &[u8]) -> Result<usize> {
+        if !is_utf8(name) {
+            return Err(Error::bad_bson("a field name is not valid UTF-8"));
+        }
+        if self.fields.len() == MAX_COLUMNS {
+            return Err(choose::too_many_columns());
+        }
+        self.fields.push(Self::default());
+        Ok(self.keys.add(name))
+    }
+
+    fn into_shape(self) -> Shape {
+        let name = |counter| match counter {
+            MIN_KEY => type_name(tag::MIN_KEY),
+            MAX_KEY => type_name(tag::MAX_KEY),
+            UUID => "uuid",
+            OTHER_BINARY => "binData (other subtypes)",
+            _ => type_name(counter as u8),
+        };
+        let counts = self.counts.into_iter().enumerate().filter(|(_, count)| *count > 0);
+        let fields = self.fields.into_iter().enumerate().filter(|_| !self.limits.only_any);
+        Shape {
+            types: counts.map(|(counter, count)| (name(counter).to_owned(), count)).collect(),
+            position: self.position,
+            limits: self.limits,
+            fields: fields
+                .map(|(slot, field)| {
+                    (String::from_utf8_lossy(self.keys.name(slot)).into(), field.into_shape())
+                })
+                .collect(),
+            item: self.item.map(|item| Box::new(item.into_shape())),
+        }
+    }
+}

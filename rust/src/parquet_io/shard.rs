@@ -1,0 +1,96 @@
+//! A cache shard: one page of documents as one Parquet row group, with the residue as its last column.
+
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use bytes::Bytes;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::arrow::{ArrowWriter, ProjectionMask};
+use parquet::basic::{Compression, ZstdLevel};
+use parquet::file::properties::EnabledStatistics;
+use serde::Serialize;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::block;
+use crate::error::Result;
+use crate::layout::{Extras, Layout};
+
+const WITH_RESIDUE: Extras = Extras { key: false, residue: true };
+
+/// A stretch of the file that can be read and verified alone: one for each column, then the footer.
+#[derive(Debug, Serialize)]
+pub struct Section {
+    end: usize,
+    checksum: String,
+}
+
+pub fn checksum(bytes: &[u8]) -> String {
+    format!("{:016x}", xxh3_64(bytes))
+}
+
+pub fn write<'a>(
+    layout: &Layout,
+    batches: impl Iterator<Item = &'a RecordBatch>,
+) -> Result<(Vec<u8>, Vec<Section>)> {
+    let schema = layout.schema(WITH_RESIDUE);
+    let properties = super::tuned_properties(&schema)
+        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
+        .set_statistics_enabled(EnabledStatistics::None)
+        .set_offset_index_disabled(true)
+        .set_max_row_group_row_count(None);
+    // The manifest has the layout, and it would be most of a small shard.
+    let options =
+        ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
+    let mut file = Vec::new();
+    let mut ends = vec![0; schema.fields().len()];
+    let mut writer = ArrowWriter::try_new_with_options(&mut file, schema, options)?;
+    for batch in batches {
+        writer.write(batch)?;
+    }
+    for group in writer.close()?.row_groups() {
+        for (leaf, chunk) in group.columns().iter().enumerate() {
+            let (start, length) = chunk.byte_range();
+            ends[group.schema_descr().get_column_root_idx(leaf)] = (start + length) as usize;
+        }
+    }
+    ends.push(file.len());
+    let starts = std::iter::once(&0).chain(&ends);
+    let sections = starts
+        .zip(&ends)
+        .map(|(&start, &end)| Section { end, checksum: checksum(&file[start..end]) })
+        .collect();
+    Ok((file, sections))
+}
+
+/// Reads the columns at `places`, in that order, and then the residue if it is asked for.
+pub fn read(
+    file: Vec<u8>,
+    layout: &Layout,
+    places: &[usize],
+    residue: bool,
+    block_bytes: usize,
+) -> Result<Vec<RecordBatch>> {
+    let options = ArrowReaderOptions::new().with_schema(layout.schema(WITH_RESIDUE));
+    let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(Bytes::from(file), options)?;
+    let wanted = Layout {
+        columns: places.iter().map(|&place| layout.columns[place].clone()).collect(),
+        keep: Vec::new(),
+    };
+    let schema = wanted.schema(Extras { key: false, residue });
+
+    let places: Vec<usize> = places.iter().copied().chain(residue.then_some(layout.columns.len())).collect();
+    let mut in_file_order = places.clone();
+    in_file_order.sort_unstable();
+    let mask = ProjectionMask::roots(builder.parquet_schema(), places.iter().copied());
+    let reader =
+        builder.with_projection(mask).with_batch_size((block_bytes / wanted.row_width()).max(1)).build()?;
+    reader
+        .map(|batch| {
+            let batch = batch?;
+            let column =
+                |place| Arc::clone(batch.column(in_file_order.partition_point(|other| other < place)));
+            block::batch(schema.clone(), places.iter().map(column).collect(), batch.num_rows())
+        })
+        .collect()
+}

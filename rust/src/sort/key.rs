@@ -1,0 +1,125 @@
+//! A document's sort key. Where a path meets an array, the server tries each element and keeps the least key;
+//! paths through the same array take their values from the same element.
+
+use serde::Deserialize;
+
+use super::value;
+use crate::bson::path::as_index;
+use crate::bson::{Value, ejson, tag};
+use crate::error::{Code, Error, Result};
+
+#[derive(Debug, Clone, Deserialize)]
+pub struct SortField {
+    pub path: Vec<String>,
+    pub descending: bool,
+}
+
+/// A path, followed as far as a value or an array.
+#[derive(Clone, Copy)]
+struct Progress<'a, 'p> {
+    value: Value<'a>,
+    rest: &'p [String],
+    /// `value` is an array that has yet to be opened.
+    at_array: bool,
+}
+
+impl<'a, 'p> Progress<'a, 'p> {
+    fn done(value: Value<'a>) -> Self {
+        Self { value, rest: &[], at_array: false }
+    }
+
+    #[inline]
+    fn follow(mut value: Value<'a>, mut rest: &'p [String]) -> Result<Self> {
+        while let Some((part, after)) = rest.split_first() {
+            if value.tag != tag::DOCUMENT {
+                return Ok(Self::done(Value::NULL));
+            }
+            (value, rest) = (value.get(part.as_bytes())?.unwrap_or(Value::NULL), after);
+            if value.tag == tag::ARRAY {
+                return Ok(Self { value, rest, at_array: true });
+            }
+        }
+        Ok(Self::done(value))
+    }
+
+    /// Follows a part such as the `0` of `tags.0` into the array, if it has that position.
+    fn by_position(self) -> Result<Option<Self>> {
+        let Some((part, rest)) = self.rest.split_first().filter(|(part, _)| as_index(part).is_some()) else {
+            return Ok(None);
+        };
+        Ok(match self.value.get(part.as_bytes())? {
+            None => None,
+            Some(item) if rest.is_empty() => Some(Self::done(item)),
+            Some(item) if item.tag == tag::ARRAY => Some(Self { value: item, rest, at_array: true }),
+            Some(item) => Some(Self::follow(item, rest)?),
+        })
+    }
+}
+
+#[inline]
+pub fn write(document: Value, fields: &[SortField], out: &mut Vec<u8>) -> Result<()> {
+    let start = out.len();
+    for field in fields {
+        let progress = Progress::follow(document, &field.path)?;
+        if progress.at_array {
+            out.truncate(start);
+            return write_least(document, fields, out);
+        }
+        value::write(progress.value, field.descending, out)?;
+    }
+    Ok(())
+}
+
+#[inline(never)]
+fn write_least(document: Value, fields: &[SortField], out: &mut Vec<u8>) -> Result<()> {
+    let start = fields.iter().map(|field| Progress::follow(document, &field.path)).collect::<Result<_>>()?;
+    let mut least = None;
+    try_elements(document, start, fields, &mut least)?;
+    out.extend(least.unwrap_or_default());
+    Ok(())
+}
+
+fn try_elements(
+    document: Value,
+    mut paths: Vec<Progress>,
+    fields: &[SortField],
+    least: &mut Option<Vec<u8>>,
+) -> Result<()> {
+    let Some(array) = paths.iter().find(|path| path.at_array).map(|path| path.value) else {
+        let mut key = Vec::new();
+        for (path, field) in paths.iter().zip(fields) {
+            value::write(path.value, field.descending, &mut key)?;
+        }
+        if least.as_ref().is_none_or(|least| key < *least) {
+            *least = Some(key);
+        }
+        return Ok(());
+    };
+    if paths.iter().any(|path| path.at_array && !std::ptr::eq(path.value.bytes, array.bytes)) {
+        let id = document.get(b"_id")?.map_or_else(|| "(none)".into(), ejson::describe);
+        let message =
+            format!("Cannot sort by keys that are parallel arrays, as in the document with _id {id}");
+        return Err(Error::new(Code::InvalidSort, message));
+    }
+    let mut opening = Vec::new();
+    for (index, path) in paths.iter_mut().enumerate().filter(|(_, path)| path.at_array) {
+        match path.by_position()? {
+            Some(further) => *path = further,
+            None => opening.push(index),
+        }
+    }
+    if opening.is_empty() {
+        return try_elements(document, paths, fields, least);
+    }
+    let mut try_item = |item: Value| {
+        let mut paths = paths.clone();
+        for &index in &opening {
+            paths[index] = Progress::follow(item, paths[index].rest)?;
+        }
+        try_elements(document, paths, fields, least)
+    };
+    if array.body().is_empty() {
+        return try_item(Value { tag: tag::UNDEFINED, bytes: &[] });
+    }
+    array.elements().try_for_each(|element| try_item(element?.1))
+}
