@@ -1,0 +1,121 @@
+/** The options that say what to read, shared by the commands. */
+
+import { readFile } from "node:fs/promises";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Sort } from "../analysis/sort.js";
+import type { OpenCursor } from "../collection/cursor.js";
+import { type OpenOptions, open } from "../collection/open.js";
+import { messageOf, Xlr8Error } from "../errors.js";
+import { BSON } from "../runtime/bson.js";
+import { onFile } from "../runtime/files.js";
+import { Schema } from "../schema/schema.js";
+import { progressBar } from "./progress.js";
+
+export interface SourceFlags extends Omit<OpenOptions, "schema" | "cache"> {
+  filter?: object;
+  sort?: Sort;
+  projection?: object;
+  limit?: number;
+  skip?: number;
+  schema?: string;
+  cache: boolean;
+  cacheDir?: string;
+  freshness?: "auto" | "trust";
+  quiet?: boolean;
+}
+
+function parsed<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(messageOf(error));
+    }
+  };
+}
+
+export const integer = parsed((text) => {
+  if (!/^\d+$/.test(text)) throw new Error("It must be a whole number.");
+  return Number(text);
+});
+
+const date = parsed((text) => {
+  const zoned = /^\d{4}-\d\d-\d\d(T.*(Z|[+-]\d\d:?\d\d))?$/.test(text) && !Number.isNaN(Date.parse(text));
+  if (!zoned) throw new Error("Write a date as 2024-01-31, or with its zone as 2024-01-31T12:00:00Z.");
+  return new Date(text);
+});
+
+const filter = parsed((text): object => BSON.EJSON.parse(text, { relaxed: false }));
+const plain = parsed((text): object => JSON.parse(text));
+
+export function withSource(command: Command): Command {
+  return command
+    .argument("<source>", "a mongodb:// URI, a .bson dump, or a Parquet file or folder")
+    .option("-d, --database <name>", "the database, unless the URI names it")
+    .option("-c, --collection <name>", "the collection")
+    .option("--filter <json>", "a find() filter, in Extended JSON", filter)
+    .option("--sort <json>", 'such as {"timestamp": -1}', plain)
+    .option("--projection <json>", 'such as {"_id": 0}', plain)
+    .option("--limit <rows>", "at most this many rows", integer)
+    .option("--skip <rows>", "leave out this many rows first", integer)
+    .option("--start <date>", "only rows from this time on", date)
+    .option("--end <date>", "only rows before this time", date)
+    .option("--schema <file>", "a schema file; without one the schema is inferred")
+    .option("--time-field <name>", "the date field to split and cache by")
+    .option("--no-flatten", "struct columns in place of dotted ones")
+    .addOption(new Option("--any-as <form>", "what mixed columns become").choices(["struct", "float", "string"]))
+    .addOption(
+      new Option("--on-mismatch <action>", "for a value that its column cannot hold").choices(["error", "null"]),
+    )
+    .option("--chunk <duration>", "such as 7d; chosen from the data by default")
+    .option("--workers <count>", "worker threads; 0 for none", integer)
+    .option("--concurrency <count>", "requests in flight", integer)
+    .option("--memory-limit-mb <size>", "working memory", integer)
+    .addOption(new Option("--merge <engine>", "the engine of a sorted merge").choices(["auto", "duckdb", "core"]))
+    .option("--snapshot", "read every chunk at one cluster time")
+    .option("--no-cache", "neither read nor write the cache")
+    .option("--cache-dir <folder>", "the cache's folder (default: .cache/xlr8)")
+    .addOption(new Option("--freshness <mode>", "how cached rows are checked").choices(["auto", "trust"]))
+    .option("-q, --quiet", "no progress bar or summary");
+}
+
+async function readSchema(path: string): Promise<Schema> {
+  const bytes = await onFile("read", path, () => readFile(path));
+  // PowerShell's `>` writes UTF-16.
+  const encoding =
+    bytes[0] === 0xff || bytes[1] === 0 ? "utf-16le" : bytes[0] === 0xfe || bytes[0] === 0 ? "utf-16be" : "utf-8";
+  try {
+    return Schema.fromSpec(JSON.parse(new TextDecoder(encoding, { fatal: true }).decode(bytes)));
+  } catch (cause) {
+    throw new Xlr8Error("INVALID_SCHEMA", `${path} is not a schema file: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Opens the source, lends its cursor, and closes it again. Ctrl-C aborts the run, so that nothing is left half-written. */
+export async function withCursor<T>(
+  source: string,
+  flags: SourceFlags,
+  use: (cursor: OpenCursor) => Promise<T>,
+): Promise<T> {
+  const { filter, sort, projection, limit, skip, schema, cache, cacheDir, freshness, quiet, flatten, ...options } =
+    flags;
+  const interrupted = new AbortController();
+  const interrupt = (signal: string): void => interrupted.abort(signal);
+  process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
+  const bar = quiet ? undefined : progressBar(process.stderr);
+  const collection = await open(source, {
+    ...options,
+    // Commander gives true where the flag is absent, which would overrule a schema file.
+    flatten: flatten ? undefined : false,
+    schema: schema === undefined ? undefined : await readSchema(schema),
+    cache: cache && { dir: cacheDir, freshness },
+    signal: interrupted.signal,
+    onProgress: bar?.update,
+  });
+  try {
+    return await use(collection.find(filter, { sort, projection, limit, skip } as object));
+  } finally {
+    bar?.clear();
+    await collection.close();
+  }
+}

@@ -1,0 +1,16 @@
+import { onFile } from "../runtime/files.js";
+import { type CacheStats, clearStore, describeStore } from "../storage/upkeep.js";
+import { type CacheOptions, storeOf } from "./options.js";
+
+type Location = Pick<CacheOptions, "dir" | "store">;
+
+export async function cacheStats(location: Location = {}): Promise<CacheStats> {
+  const store = storeOf(location);
+  return onFile("read the cache in", store.name, () => describeStore(store));
+}
+
+/** Removes every entry, or those of one `database.collection`, and tells what they were. No other file is touched. */
+export async function clearCache(options: Location & { namespace?: string } = {}): Promise<CacheStats> {
+  const store = storeOf(options);
+  return onFile("clear the cache in", store.name, () => clearStore(store, options.namespace));
+}

@@ -1,0 +1,110 @@
+import { snapshot } from "../analysis/filter.js";
+import { hasCode } from "../errors.js";
+import { Context, type Stats } from "../execution/context.js";
+import type { Query } from "../execution/request.js";
+import type { Document } from "../schema/values.js";
+import type { Source } from "../sources/source.js";
+import { type Options, settingsOf, withDefaults } from "./options.js";
+
+const MAX_RUNS = 3;
+
+export type SourceFactory = (options: Document) => Source | Promise<Source>;
+
+/** Holds one cursor's query as it is built, and opens and closes each run of it. */
+export class Runner {
+  stats: Stats | undefined;
+  filter: unknown;
+  /** `find()`'s options, with what the cursor's methods have set since. */
+  readonly find: Document;
+  readonly #source: SourceFactory;
+  readonly #defaults: Options;
+  readonly #open = new Set<Context>();
+  #refusal: Error | undefined;
+
+  constructor(source: SourceFactory, defaults: Options, filter: unknown, find: Document | undefined) {
+    this.#source = source;
+    this.#defaults = defaults;
+    this.filter = filter === undefined ? {} : filter;
+    this.find = { ...find };
+  }
+
+  clone(): Runner {
+    return new Runner(this.#source, this.#defaults, this.filter, this.find);
+  }
+
+  options<T extends Options>(given: T | undefined): T {
+    return withDefaults(this.#defaults, given);
+  }
+
+  /** Makes every later run fail. */
+  refuse(error: Error): void {
+    this.#refusal = error;
+  }
+
+  /** Ends the runs that are under way. */
+  async close(): Promise<void> {
+    await Promise.all(Array.from(this.#open, (context) => context.close()));
+  }
+
+  /** For outputs that give the caller nothing until the end, and so can start over. */
+  async whole<T>(
+    options: Options,
+    produce: (query: Query, context: Context) => Promise<T>,
+    runs = MAX_RUNS,
+  ): Promise<T> {
+    const query = this.#query();
+    for (let attempt = 1; ; attempt++) {
+      const context = await this.#start(query, options);
+      context.stats.retries += attempt - 1;
+      try {
+        return await produce(query, context);
+      } catch (error) {
+        if (attempt === runs || !hasCode(error, "RESULT_CHANGED", "WORKER_DIED")) throw error;
+      } finally {
+        await this.#end(context);
+      }
+    }
+  }
+
+  async *stream<T>(options: Options, produce: (query: Query, context: Context) => AsyncIterable<T>): AsyncGenerator<T> {
+    const query = this.#query();
+    const context = await this.#start(query, options);
+    // An abort must free everything even if the caller never asks for another item.
+    context.onStop(() => queueMicrotask(() => this.#end(context)));
+    try {
+      yield* produce(query, context);
+    } finally {
+      await this.#end(context);
+    }
+  }
+
+  #query(): Query {
+    if (this.#refusal) throw this.#refusal;
+    const { sort, projection, limit, skip, ...options } = this.find;
+    const counts = {
+      limit: (limit ?? undefined) as number | undefined,
+      skip: (skip ?? undefined) as number | undefined,
+    };
+    return {
+      filter: snapshot(this.filter),
+      sort: snapshot(sort),
+      projection: snapshot(projection),
+      ...counts,
+      options,
+    };
+  }
+
+  async #start(query: Query, options: Options): Promise<Context> {
+    const { signal, ...driverOptions } = query.options;
+    const settings = settingsOf(options, signal as AbortSignal | undefined);
+    const context = new Context(await this.#source(driverOptions), settings);
+    this.stats = context.stats;
+    this.#open.add(context);
+    return context;
+  }
+
+  async #end(context: Context): Promise<void> {
+    await context.close();
+    this.#open.delete(context);
+  }
+}

@@ -1,0 +1,27 @@
+import { type ErrorCode, messageOf, Xlr8Error } from "../errors.js";
+
+/** An error as plain data: comlink would drop the class and code of a thrown one. */
+export interface Failure {
+  code: ErrorCode;
+  message: string;
+  /** Where the document at fault starts in its page. */
+  offset?: number | null;
+}
+
+const offsets = new WeakMap<Xlr8Error, number>();
+
+export function toFailure(thrown: unknown): Failure {
+  if (typeof thrown === "string") return JSON.parse(thrown);
+  if (thrown instanceof Xlr8Error) return { code: thrown.code, message: thrown.message };
+  return { code: "INTERNAL", message: `The WASM core stopped, perhaps out of memory: ${messageOf(thrown)}` };
+}
+
+export function toError({ code, message, offset }: Failure): Xlr8Error {
+  const error = new Xlr8Error(code, message);
+  if (typeof offset === "number") offsets.set(error, offset);
+  return error;
+}
+
+export function offsetOf(error: Xlr8Error): number | undefined {
+  return offsets.get(error);
+}

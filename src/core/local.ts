@@ -1,0 +1,46 @@
+/** The core on the calling thread: for small results, and for work too light to send away. */
+
+import * as wasm from "#core";
+import { coreModule } from "../runtime/wasm.js";
+import type { Layout, Style } from "../schema/layout.js";
+import { toError, toFailure } from "./failure.js";
+import type { FieldReport, Framing, Reply, Shape, TaskName, Tasks } from "./protocol.js";
+import { runTask, unpack } from "./tasks.js";
+
+function withCore<T>(work: () => T): T {
+  wasm.initSync({ module: coreModule() });
+  try {
+    return work();
+  } catch (thrown) {
+    throw toError(toFailure(thrown));
+  }
+}
+
+export function runLocally<Name extends TaskName>(name: Name, job: Tasks[Name][0], buffers: Uint8Array[]): Reply<Name> {
+  return withCore(() => runTask(name, job, buffers));
+}
+
+export function checksum(bytes: Uint8Array): string {
+  return withCore(() => wasm.checksum(bytes));
+}
+
+export function digest(page: Uint8Array, framing: Framing, count: number): bigint {
+  return withCore(() => wasm.digest(page, JSON.stringify(framing), count));
+}
+
+/** Adds up shapes, and then chooses the columns for all of them. */
+export class Inference {
+  readonly #sum = withCore(() => new wasm.Inference());
+
+  add(shape: Shape): void {
+    withCore(() => this.#sum.add(JSON.stringify(shape)));
+  }
+
+  finish(style: Style): [Layout, FieldReport[]] {
+    return withCore(() => unpack<[Layout, FieldReport[]]>(this.#sum.finish(JSON.stringify(style))).report);
+  }
+
+  free(): void {
+    this.#sum.free();
+  }
+}

@@ -1,0 +1,137 @@
+/** The process's compute workers. They start when first needed, are shared by all queries, and stop when idle. */
+
+import { transfer } from "comlink";
+import { hasCode } from "../errors.js";
+import { Thread, whenIdle } from "../runtime/threads.js";
+import { coreModule } from "../runtime/wasm.js";
+import { type Failure, toError } from "./failure.js";
+import { runLocally } from "./local.js";
+import type { Reply, TaskName, Tasks } from "./protocol.js";
+import type { WorkerApi } from "./worker.js";
+
+/** WASM memory never shrinks, so stopping a worker is the only way to give it back. */
+const IDLE_MILLISECONDS = 5000;
+const MAX_TASK_ATTEMPTS = 3;
+/** A worker takes about as long to start as this much BSON takes to convert a few times over. */
+export const LOCAL_BYTES = 1 << 20;
+
+export type Run = <Name extends TaskName>(
+  name: Name,
+  job: Tasks[Name][0],
+  buffers?: Uint8Array[],
+) => Promise<Reply<Name>>;
+
+/** Tasks that build on one another, and so must all run in one place. */
+export interface Session {
+  readonly id: number;
+  readonly run: Run;
+  close(): Promise<void>;
+}
+
+class PooledWorker {
+  readonly thread = new Thread<WorkerApi>("worker");
+  #users = 0;
+  #cancelStop: (() => void) | undefined;
+
+  constructor(module: WebAssembly.Module) {
+    this.thread.call((api) => api.start(module)).catch(() => this.thread.stop());
+  }
+
+  get load(): number {
+    return this.#users;
+  }
+
+  /** Keeps the worker from stopping until the function that it returns is called. */
+  use(): () => void {
+    this.#users++;
+    this.#cancelStop?.();
+    return () => {
+      if (--this.#users === 0) this.#cancelStop = whenIdle(() => this.thread.stop(), IDLE_MILLISECONDS);
+    };
+  }
+
+  run: Run = async (name, job, buffers = []) => {
+    const done = this.use();
+    try {
+      // The originals stay here: the driver keeps views into its replies, and a task may have to be sent again.
+      const copies = buffers.map((bytes) => new Uint8Array(bytes));
+      const moved = transfer(
+        copies,
+        copies.map((bytes) => bytes.buffer),
+      );
+      const reply = await this.thread.call<Reply<TaskName> | Failure>((api) => api.run(name, job, moved));
+      if (!("code" in reply)) return reply as Reply<typeof name>;
+      // After a trap the core's memory cannot be trusted.
+      if (reply.code === "INTERNAL") void this.thread.stop();
+      throw toError(reply);
+    } finally {
+      done();
+    }
+  };
+}
+
+let workers: PooledWorker[] = [];
+let nextSessionId = 0;
+
+function leastBusy(limit: number): PooledWorker {
+  workers = workers.filter((worker) => worker.thread.alive);
+  const [best] = workers.slice(0, limit).sort((a, b) => a.load - b.load);
+  if (best && (best.load === 0 || workers.length >= limit)) return best;
+  const started = new PooledWorker(coreModule());
+  workers.push(started);
+  return started;
+}
+
+const runHere: Run = async (name, job, buffers = []) => runLocally(name, job, buffers);
+
+/** One query's way to the core. */
+export class Compute {
+  readonly #used = new Set<PooledWorker>();
+  readonly #limit: number;
+  #localBytesLeft: number;
+
+  /** With `smallLocally`, the first megabyte is converted here, so that a small result starts no worker. */
+  constructor(limit: number, smallLocally: boolean) {
+    this.#limit = limit;
+    this.#localBytesLeft = smallLocally ? LOCAL_BYTES : -1;
+  }
+
+  get workersUsed(): number {
+    return this.#used.size;
+  }
+
+  /** `weight` is the work's size in bytes of BSON. A task whose worker dies goes to another. */
+  async run<Name extends TaskName>(
+    name: Name,
+    job: Tasks[Name][0],
+    buffers: Uint8Array[],
+    weight: number,
+  ): Promise<Reply<Name>> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        const worker = this.#pick(weight);
+        this.#localBytesLeft -= weight;
+        return await (worker?.run ?? runHere)(name, job, buffers);
+      } catch (error) {
+        if (!hasCode(error, "WORKER_DIED") || attempt === MAX_TASK_ATTEMPTS) throw error;
+      }
+    }
+  }
+
+  open(weight: number): Session {
+    const id = nextSessionId++;
+    const worker = this.#pick(weight > LOCAL_BYTES ? weight : 0);
+    const done = worker?.use();
+    const run = worker?.run ?? runHere;
+    let closed: Promise<void> | undefined;
+    const close = (): Promise<void> => (closed ??= run("release", { id }).then(done, done));
+    return { id, run, close };
+  }
+
+  #pick(weight: number): PooledWorker | undefined {
+    if (this.#limit === 0 || weight <= this.#localBytesLeft) return undefined;
+    const worker = leastBusy(this.#limit);
+    this.#used.add(worker);
+    return worker;
+  }
+}

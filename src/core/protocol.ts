@@ -1,0 +1,134 @@
+/** The jobs that the Rust core takes and the reports that it gives. Each mirrors a struct there. */
+
+import type { Projection } from "../analysis/projection.js";
+import type { Region } from "../analysis/region.js";
+import type { SortField } from "../analysis/sort.js";
+import type { Column, Layout, Style } from "../schema/layout.js";
+import type { Path } from "../schema/paths.js";
+
+export type Framing = "array" | "sequence";
+
+export type Columns = { kind: "declared"; layout: Layout } | { kind: "inferred"; style: Style };
+
+export interface Partitioning {
+  windows?: { path: Path; milliseconds: number };
+  by: Path[];
+}
+
+export interface Order {
+  partition?: Partitioning;
+  fields: readonly SortField[];
+}
+
+/** What the caller is to get of each document. */
+export interface View {
+  order?: Order;
+  projection?: Projection;
+  /** With none, the documents themselves are the one column. */
+  columns?: Columns;
+  asDocuments: boolean;
+  nullOnMismatch: boolean;
+  blockBytes: number;
+  maxColumnBytes: number;
+}
+
+export interface ConvertJob extends View {
+  input: { kind: "page"; framing: Framing } | { kind: "shard"; layout: Layout };
+  skip: number;
+  take?: number;
+  hold?: Columns;
+  timePath?: Path;
+  /** JSON turns the infinities of open ends into null, which is what the core expects. */
+  window?: Region & { queryFrom: number };
+}
+
+/** Counts of fields and types. Only the core looks inside. */
+export type Shape = { readonly types?: unknown };
+
+export interface Times {
+  least: number;
+  greatest: number;
+  /** The time field is one date, and no array, in every document. */
+  plain: boolean;
+}
+
+export interface ShardReport {
+  layout: Layout;
+  shape: Shape | null;
+  mismatches: number;
+  /** The least and greatest `_id`, if all are ObjectIds (in hex) or all integers. */
+  ids: [string, string] | [number, number] | null;
+  /** One for each column, then the residue, then the footer. */
+  sections: { end: number; checksum: string }[];
+}
+
+export interface Group {
+  key: string;
+  rows: number;
+  start: number | null;
+  values: string;
+  labels: (string | null)[];
+}
+
+export interface ConvertReport {
+  taken: number;
+  left: number;
+  digest: string;
+  times: Times | null;
+  shard: ShardReport | null;
+  layout: Layout;
+  shape: Shape | null;
+  mismatches: number;
+  blockRows: number[];
+  groups: Group[];
+}
+
+export interface FieldReport {
+  path: Path;
+  count: number;
+  types: Record<string, number>;
+}
+
+export interface MergeJob {
+  layout: Layout;
+  runRows: number[];
+  blockBytes: number;
+  keepKeys: boolean;
+  dictated: boolean;
+}
+
+export type MergeStep =
+  { step: "block"; rows: number } | { step: "needBlock"; run: number } | { step: "needOrder" } | { step: "done" };
+
+export type Compression = "zstd" | "snappy" | "none";
+
+export interface ExportJob {
+  layout: Layout;
+  compression: Compression;
+  rowGroupRows: number;
+  rowGroupBytes: number;
+  omit?: readonly number[];
+}
+
+/** Each task's job and report. Buffers travel beside them. */
+export interface Tasks {
+  convert: [ConvertJob, ConvertReport];
+  readShard: [{ layout: Layout; places: number[]; residue: boolean; blockBytes: number }, number[]];
+  widen: [{ from: Layout; to: Layout; key: boolean; offset: number; rows: number }, null];
+  recut: [{ layout: Layout; skip: number; sizes: number[] }, null];
+  importArrow: [constants: [string, string | null][], report: { columns: Column[]; rows: number }];
+  jsonLines: [null, null];
+  startMerge: [{ id: number; job: MergeJob }, null];
+  stepMerge: [{ id: number; given?: "block" | "order" }, MergeStep];
+  startExport: [{ id: number; job: ExportJob }, null];
+  writeExport: [{ id: number }, null];
+  finishExport: [{ id: number }, null];
+  release: [{ id: number }, null];
+}
+
+export type TaskName = keyof Tasks;
+
+export interface Reply<Name extends TaskName> {
+  report: Tasks[Name][1];
+  buffers: Uint8Array[];
+}

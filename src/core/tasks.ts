@@ -1,0 +1,78 @@
+/** The core's work as named tasks. The same table serves in a worker and on the calling thread. */
+
+import * as wasm from "#core";
+import type { Reply, TaskName, Tasks } from "./protocol.js";
+
+type Handler<Name extends TaskName> = (job: Tasks[Name][0], first: Uint8Array, all: Uint8Array[]) => Reply<Name>;
+
+const merges = new Map<number, wasm.Merge>();
+const exports = new Map<number, wasm.Export>();
+const json = JSON.stringify;
+const NO_BYTES = new Uint8Array();
+
+export function unpack<Report>(reply: wasm.Reply): { report: Report; buffers: Uint8Array[] } {
+  const buffers: Uint8Array[] = [];
+  for (let buffer = reply.nextBuffer(); buffer; buffer = reply.nextBuffer()) buffers.push(buffer);
+  const report = JSON.parse(reply.report());
+  reply.free();
+  return { report, buffers };
+}
+
+const just = (...buffers: Uint8Array[]): { report: null; buffers: Uint8Array[] } => ({ report: null, buffers });
+
+function session<T>(sessions: Map<number, T>, id: number): T {
+  const found = sessions.get(id);
+  if (!found) throw new Error(`session ${id} is not open`);
+  return found;
+}
+
+const handlers: { [Name in TaskName]: Handler<Name> } = {
+  convert: (job, input) => unpack(wasm.convert(json(job), input)),
+  readShard: (job, file) => unpack(wasm.readShard(json(job), file)),
+  widen: (job, block) => just(wasm.widen(json(job), block)),
+  importArrow: (constants, ipc) => unpack(wasm.importArrow(json(constants), ipc)),
+  jsonLines: (_, documents) => just(wasm.jsonLines(documents)),
+
+  recut(job, _, inputs) {
+    const blocks = new wasm.Blocks();
+    for (const input of inputs) blocks.push(input);
+    return unpack(blocks.recut(json(job)));
+  },
+
+  startMerge({ id, job }) {
+    merges.set(id, new wasm.Merge(json(job)));
+    return just();
+  },
+
+  stepMerge({ id, given }, bytes) {
+    const merge = session(merges, id);
+    if (given === "block") merge.feed(bytes);
+    if (given === "order") merge.dictate(new Uint32Array(bytes.buffer, bytes.byteOffset, bytes.length / 4));
+    return unpack(merge.step());
+  },
+
+  startExport({ id, job }) {
+    exports.set(id, new wasm.Export(json(job)));
+    return just();
+  },
+
+  writeExport: ({ id }, block) => just(session(exports, id).write(block)),
+
+  finishExport({ id }) {
+    const file = session(exports, id);
+    exports.delete(id);
+    return just(file.finish());
+  },
+
+  release({ id }) {
+    for (const sessions of [merges, exports]) {
+      sessions.get(id)?.free();
+      sessions.delete(id);
+    }
+    return just();
+  },
+};
+
+export function runTask<Name extends TaskName>(name: Name, job: Tasks[Name][0], buffers: Uint8Array[]): Reply<Name> {
+  return handlers[name](job, buffers[0] ?? NO_BYTES, buffers);
+}

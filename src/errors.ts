@@ -1,0 +1,41 @@
+export type ErrorCode =
+  | "ABORTED"
+  | "BAD_BSON"
+  | "BAD_PARQUET"
+  | "INTERNAL"
+  | "INVALID_OPTION"
+  | "INVALID_QUERY"
+  | "INVALID_SCHEMA"
+  | "INVALID_SORT"
+  | "IO"
+  | "LIMIT_EXCEEDED"
+  | "RESULT_CHANGED"
+  | "RETRIES_EXHAUSTED"
+  | "SQL"
+  | "TYPE_MISMATCH"
+  | "UNSUPPORTED"
+  | "WORKER_DIED";
+
+/** Every failure of the library's own. Errors from the server pass through as the driver throws them. */
+export class Xlr8Error extends Error {
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    // Code that handles aborts looks for this name.
+    this.name = code === "ABORTED" ? "AbortError" : "Xlr8Error";
+    this.code = code;
+  }
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Xlr8Error {
+  return error instanceof Xlr8Error && codes.includes(error.code);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function aborted(reason: unknown): Xlr8Error {
+  return new Xlr8Error("ABORTED", `The query was aborted: ${messageOf(reason)}`, { cause: reason });
+}

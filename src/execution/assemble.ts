@@ -1,0 +1,158 @@
+/** From pieces to the result: one schema for all of them, and one order. */
+
+import type { Block } from "../core/blocks.js";
+import { Inference } from "../core/local.js";
+import type { FieldReport, Group, View } from "../core/protocol.js";
+import { Xlr8Error } from "../errors.js";
+import { Merger, type Run } from "../merge/merger.js";
+import { type Layout, rowWidth, sameData } from "../schema/layout.js";
+import { Spool, type Spooled } from "../storage/spool.js";
+import type { Context } from "./context.js";
+import type { Piece } from "./convert.js";
+import { awaitedLater } from "./pipeline.js";
+
+/** The one column of blocks that hold whole BSON documents. */
+const DOCUMENTS: Layout = { columns: [{ path: ["document"], type: { kind: "binary", subtype: 0 } }] };
+/** A table needs a column to be written to a file, even when no document has a field. */
+const ONLY_ID: Layout = { columns: [{ path: ["_id"], type: { kind: "objectId" } }] };
+
+export interface Rows {
+  readonly layout: Layout;
+  readonly blocks: AsyncIterable<Block>;
+  /** The partitions, in the order in which their rows come. */
+  readonly groups: readonly Group[];
+  /** What inference counted. */
+  readonly fields: readonly FieldReport[];
+}
+
+export interface Arrangement {
+  readonly view: View;
+  /** Steps are in order, and each is sorted alone. The first may be that of the undated documents. */
+  readonly byStep: { readonly firstIsUndated: boolean } | undefined;
+  readonly inMemory: boolean;
+  readonly expectedBytes: number | undefined;
+}
+
+interface Held {
+  /** Runs of one set are merged together, and sets follow one another. */
+  readonly set: number;
+  readonly layout: Layout;
+  readonly run: Run;
+}
+
+export async function assemble(
+  pieces: AsyncIterable<Piece>,
+  arrangement: Arrangement,
+  context: Context,
+): Promise<Rows> {
+  const { columns, order, asDocuments } = arrangement.view;
+  const known = !columns || asDocuments ? DOCUMENTS : columns.kind === "declared" ? columns.layout : undefined;
+  if (known && !order) return { layout: known, blocks: blocksIn(pieces), groups: [], fields: [] };
+
+  const spool = new Spool(arrangement.inMemory ? Infinity : context.budget.spoolBytes);
+  context.defer(() => spool.close());
+  const merger = order && new Merger(spool, arrangement.byStep ? undefined : arrangement.expectedBytes, context);
+  const groups = new Map<string, Group>();
+  const inference = known ? undefined : new Inference();
+  context.defer(() => inference?.free());
+
+  async function* hold(): AsyncGenerator<Held> {
+    let byStep = arrangement.byStep !== undefined;
+    for await (const { step, layout, shape, blocks, plain, ...piece } of pieces) {
+      if (blocks.length === 0) continue;
+      if (byStep && step === 0 && arrangement.byStep?.firstIsUndated) byStep = false;
+      if (byStep && !plain)
+        throw new Xlr8Error(
+          "RESULT_CHANGED",
+          "An array was written to the time field during a sorted read. Run the query again",
+        );
+      if (shape) inference?.add(shape);
+      for (const group of piece.groups)
+        groups.set(group.key, { ...group, rows: group.rows + (groups.get(group.key)?.rows ?? 0) });
+      const run: Spooled[] = [];
+      for (const block of blocks) run.push(await spool.put(block));
+      if (!byStep) await merger?.expect(run, layout.columns.length);
+      yield { set: byStep ? step : 0, layout, run };
+    }
+  }
+
+  if (known && merger && !order.partition)
+    return { layout: known, blocks: mergeSets(hold(), known, merger), groups: [], fields: [] };
+
+  const held: Held[] = [];
+  for await (const one of hold()) held.push(one);
+  const [inferred, fields] =
+    columns?.kind === "inferred" && inference ? inference.finish(columns.style) : [undefined, []];
+  const layout = known ?? (inferred?.columns.length ? inferred : ONLY_ID);
+  const widened = held.map((one) =>
+    known || sameData(one.layout, layout) ? one : widen(one, layout, merger, context),
+  );
+  return {
+    layout,
+    blocks: merger
+      ? mergeSets(widened, layout, merger)
+      : takeAhead(
+          widened.flatMap(({ run }) => run),
+          context,
+        ),
+    groups: [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)),
+    fields,
+  };
+}
+
+async function* blocksIn(pieces: AsyncIterable<Piece>): AsyncGenerator<Block> {
+  for await (const piece of pieces) yield* piece.blocks;
+}
+
+async function* mergeSets(
+  held: AsyncIterable<Held> | Iterable<Held>,
+  layout: Layout,
+  merger: Merger,
+): AsyncGenerator<Block> {
+  let [current, runs]: [number, Run[]] = [0, []];
+  for await (const { set, run } of held) {
+    if (set !== current) yield* merger.merge(runs.splice(0), layout);
+    current = set;
+    runs.push(run);
+  }
+  yield* merger.merge(runs, layout);
+}
+
+/** The same run under the result's layout. Nothing is done until a block is taken. */
+function widen({ set, layout: from, run }: Held, to: Layout, merger: Merger | undefined, context: Context): Held {
+  const { runBlockBytes, pageBytes } = context.budget;
+  const widened = run.flatMap((block) => {
+    const width = rowWidth(to.columns);
+    const most = Math.ceil(Math.max(merger ? runBlockBytes : pageBytes, 2 * block.size) / width);
+    let untaken = Math.ceil(block.rows / most);
+    return Array.from({ length: untaken }, (_, index): Spooled => {
+      const job = {
+        from,
+        to,
+        key: merger !== undefined,
+        offset: index * most,
+        rows: Math.min(most, block.rows - index * most),
+      };
+      const convert = async (bytes: Promise<Uint8Array>): Promise<Uint8Array> =>
+        (await context.compute.run("widen", job, [await bytes], block.size)).buffers[0] as Uint8Array;
+      return {
+        rows: job.rows,
+        size: Math.max((block.size * job.rows) / block.rows, width * job.rows),
+        peek: () => convert(block.peek()),
+        take: () => convert(--untaken === 0 ? block.take() : block.peek()),
+      };
+    });
+  });
+  return { set, layout: to, run: widened };
+}
+
+/** Takes blocks in order, a few at a time, so that reading back and widening keep the workers busy. */
+async function* takeAhead(blocks: Spooled[], context: Context): AsyncGenerator<Block> {
+  const ahead: Promise<Block>[] = [];
+  for (const block of blocks) {
+    ahead.push(awaitedLater(block.take().then((bytes) => ({ bytes, rows: block.rows }))));
+    if (ahead.length > Math.min(context.settings.workers, 4))
+      yield await context.until(ahead.shift() as Promise<Block>);
+  }
+  while (ahead.length > 0) yield await context.until(ahead.shift() as Promise<Block>);
+}

@@ -1,0 +1,66 @@
+/**
+ * Reads one chunk, through failures.
+ *
+ * A cursor cannot be resumed, so a retry runs the chunk's query again and passes over as many documents as were
+ * already taken. Their digest must be the same as before: then what was delivered plus what follows is exactly
+ * the second run's result. This needs no sort, no index and no memory of ids.
+ */
+
+import { digest } from "../core/local.js";
+import { Xlr8Error } from "../errors.js";
+import type { Page, Read } from "../sources/source.js";
+import type { Context } from "./context.js";
+import type { Piece } from "./convert.js";
+import type { Pending } from "./pipeline.js";
+
+type Start = (page: Page, skip: number) => Pending<Piece> & { digest: Promise<bigint> };
+
+function changed(): Xlr8Error {
+  const message =
+    "A cursor was lost, and its documents had changed by the time it was opened again. Run the query again, or pass snapshot: true";
+  return new Xlr8Error("RESULT_CHANGED", message);
+}
+
+async function* pagesOf(read: Read, context: Context): AsyncGenerator<Page> {
+  const abort = new AbortController();
+  const forget = context.onStop((reason) => abort.abort(reason));
+  const pages = context.source.pages(read, abort.signal)[Symbol.asyncIterator]();
+  try {
+    for (;;) {
+      const { done, value } = await context.request(() => pages.next());
+      if (done) return;
+      yield value;
+    }
+  } finally {
+    forget();
+    await pages.return?.();
+  }
+}
+
+export async function* fetchChunk(read: Read, start: Start, context: Context): AsyncGenerator<Pending<Piece>> {
+  const digests: Promise<bigint>[] = [];
+  let taken = 0;
+  for (let failures = 1; ; failures++) {
+    let toPass = taken;
+    let unmatched = (await Promise.all(digests)).reduce((sum, one) => sum + one, 0n);
+    try {
+      for await (const page of pagesOf(read, context)) {
+        context.stats.fetchedBytes += page.bytes.length;
+        const passed = Math.min(toPass, page.documents);
+        if (passed > 0) unmatched -= digest(page.bytes, page.framing, passed);
+        toPass -= passed;
+        if (toPass === 0 && BigInt.asUintN(64, unmatched) !== 0n) throw changed();
+        if (passed === page.documents) continue;
+        const pending = start(page, passed);
+        digests.push(pending.digest);
+        taken += page.documents - passed;
+        failures = 1;
+        yield pending;
+      }
+      if (toPass > 0) throw changed();
+      return;
+    } catch (error) {
+      await context.backOff(error, failures);
+    }
+  }
+}

@@ -1,0 +1,195 @@
+/** Carries out a plan's steps: fetches chunks, reads shards, and fills the cache on the way. */
+
+import { allOf } from "../analysis/filter.js";
+import { isWider, type Projection } from "../analysis/projection.js";
+import { contains, hull, intersection, isEmpty, type Region } from "../analysis/region.js";
+import type { ConvertJob, View } from "../core/protocol.js";
+import { Xlr8Error } from "../errors.js";
+import type { ClusterTime, Page } from "../sources/source.js";
+import type { Share } from "../storage/cover.js";
+import type { Entry } from "../storage/entry.js";
+import { regionOfShard } from "../storage/freshness.js";
+import { placesIn } from "../storage/holding.js";
+import { type Shard, sizeOf } from "../storage/manifest.js";
+import { SpanWriter } from "../storage/span-writer.js";
+import type { Context } from "./context.js";
+import { blocksOf, COPIES_OF_A_PAGE, type Piece, startConverting } from "./convert.js";
+import { fetchChunk } from "./fetch.js";
+import { awaitedLater, inOrder, type Pending, type Producer } from "./pipeline.js";
+import { isCached, type Plan } from "./plan.js";
+import { regionOf } from "./request.js";
+import { type Fetch, oneFetch } from "./split.js";
+
+export class Reader {
+  chunksDone = 0;
+  readonly #plan: Plan;
+  readonly #view: View;
+  readonly #context: Context;
+  #atClusterTime: ClusterTime | undefined;
+
+  constructor(plan: Plan, view: View, context: Context) {
+    this.#plan = plan;
+    this.#view = view;
+    this.#context = context;
+  }
+
+  async *pieces(): AsyncGenerator<Piece> {
+    const { steps, documentBytes } = this.#plan;
+    const { settings, source, budget } = this.#context;
+    if (settings.snapshot) this.#atClusterTime = await this.#context.ask(async () => source.server?.snapshotTime());
+    const producers = steps.flatMap((step, index) =>
+      isCached(step) ? [() => this.#readShare(step, index)] : this.#fetch(step, index),
+    );
+    yield* inOrder(producers, COPIES_OF_A_PAGE * Math.max(budget.pageBytes / 2, documentBytes), this.#context);
+  }
+
+  /** `held` is what the documents have been projected to already. */
+  #job(region: Region, held: Projection): Omit<ConvertJob, "input" | "skip"> {
+    const { timeField, request } = this.#plan;
+    const { projection, columns } = this.#view;
+    // Declared columns pick their own fields, and have been projected as a schema.
+    const picksItself =
+      columns?.kind === "declared" && !this.#view.asDocuments && projection?.paths.every((path) => path.length === 1);
+    return {
+      ...this.#view,
+      projection: projection && !picksItself && !isWider(projection, held) ? projection : undefined,
+      timePath: timeField?.split("."),
+      window: timeField === undefined ? undefined : { ...region, queryFrom: hull(regionOf(request)).from },
+    };
+  }
+
+  #fetch(fetch: Fetch, step: number): Producer<Piece>[] {
+    const { request, division, cached, documentBytes } = this.#plan;
+    const { pageBytes } = this.#context.budget;
+    const writer = cached?.entry.writable ? new SpanWriter(cached.entry) : undefined;
+    if (writer) this.#context.defer(() => writer.discard());
+    const base = this.#job(fetch.region, division.needed);
+    const start = (page: Page, skip: number) => {
+      const hold = this.#mayWrite() ? division.hold : undefined;
+      const job: ConvertJob = { ...base, input: { kind: "page", framing: page.framing }, skip, hold };
+      return startConverting({ step, job, input: page, bsonBytes: page.bytes.length, writer }, this.#context);
+    };
+    const pageRows = Math.ceil(pageBytes / documentBytes);
+    const shared = { ...division.read, pageBytes, pageRows, atClusterTime: this.#atClusterTime };
+    const finish = async (isLast: boolean): Promise<void> => {
+      this.chunksDone++;
+      if (isLast && writer) await this.#commit(writer, fetch);
+    };
+    const context = this.#context;
+    if (fetch.chunks.length === 0) return [() => then(async () => writer && this.#commit(writer, fetch))];
+    return fetch.chunks.map(
+      ({ condition, hint }, index) =>
+        async function* () {
+          yield* fetchChunk({ ...shared, filter: allOf(request.filter, condition), hint }, start, context);
+          yield* then(() => finish(index === fetch.chunks.length - 1));
+        },
+    );
+  }
+
+  #mayWrite(): boolean {
+    const entry = this.#plan.cached?.entry;
+    if (entry && entry.written > (this.#context.settings.cache?.maxBytes ?? 0))
+      entry.stopWriting("this result alone is over maxSizeMb");
+    return entry?.writable ?? false;
+  }
+
+  async #commit(writer: SpanWriter, { region, indexed }: Fetch): Promise<void> {
+    const { division, timeField, cached } = this.#plan;
+    const facts = await this.#plan.facts();
+    const provenance = {
+      namespace: this.#context.source.server?.namespace ?? "",
+      timeField: timeField ?? null,
+      instance: facts?.instance ?? "",
+      collated: facts?.collated ?? false,
+      createdAt: Date.now() - this.#context.elapsedMs,
+      checkpoint: facts?.clock?.settled ?? null,
+      projection: division.needed,
+      style: division.hold.kind === "inferred" ? division.hold.style : null,
+    };
+    await writer.commit(provenance, region, indexed, cached?.all ?? []);
+  }
+
+  async *#readShare({ span, region }: Share, step: number): AsyncGenerator<Pending<Piece>> {
+    const entry = this.#plan.cached?.entry as Entry;
+    const job = this.#job(region, span.projection);
+    const shards = span.shards
+      .filter((shard) => !isEmpty(intersection([regionOfShard(shard), region])) || !shard.times?.plain)
+      .map((shard) => {
+        const needsNoWork =
+          !job.order &&
+          !job.projection &&
+          !job.asDocuments &&
+          (!shard.times || (shard.times.plain && contains(region, regionOfShard(shard))));
+        return { shard, places: needsNoWork && job.columns ? placesIn(span, shard, job.columns) : undefined };
+      });
+    const residue = job.columns?.kind === "inferred";
+    const read = ({ shard, places }: (typeof shards)[number]) =>
+      entry.read(shard, (section) => !places || residue || places.includes(section));
+
+    // Every shard is verified before any row is given, so that a damaged span can still be fetched whole.
+    const files: (Uint8Array | undefined)[] = [];
+    let room = this.#context.budget.pageBytes;
+    for (const wanted of shards) {
+      const file = await read(wanted);
+      if (!file) return yield* this.#refetch({ span, region }, step);
+      room -= sizeOf(wanted.shard);
+      files.push(room >= 0 ? file : undefined);
+    }
+    for (const wanted of shards) {
+      const bytes = files.shift() ?? (await read(wanted));
+      if (!bytes)
+        throw new Xlr8Error(
+          "RESULT_CHANGED",
+          "A cached shard was removed while it was being read. Run the query again",
+        );
+      const { shard, places } = wanted;
+      const whole: ConvertJob = { ...job, input: { kind: "shard", layout: shard.layout }, skip: 0 };
+      yield places
+        ? this.#readAsStored(shard, bytes, places, residue, step)
+        : startConverting({ step, job: whole, input: { bytes }, bsonBytes: shard.bsonBytes }, this.#context);
+    }
+    yield* then(async () => this.chunksDone++);
+  }
+
+  #readAsStored(shard: Shard, bytes: Uint8Array, places: number[], residue: boolean, step: number): Pending<Piece> {
+    const context = this.#context;
+    const { layout, shape, bsonBytes } = shard;
+    const job = { layout, places, residue, blockBytes: this.#view.blockBytes };
+    const reply = awaitedLater(context.compute.run("readShard", job, [bytes], bsonBytes));
+    return {
+      bytes: bsonBytes,
+      async *deliver() {
+        const { report, buffers } = await context.until(reply);
+        yield {
+          step,
+          cached: true,
+          layout,
+          shape,
+          blocks: blocksOf(report, buffers),
+          groups: [],
+          mismatches: 0,
+          bsonBytes,
+          plain: true,
+        };
+      },
+    };
+  }
+
+  async *#refetch({ span, region }: Share, step: number): AsyncGenerator<Pending<Piece>> {
+    await this.#plan.cached?.entry.drop(span);
+    // The new span's checkpoint must be from before its rows are read.
+    await this.#plan.facts();
+    for (const produce of this.#fetch(oneFetch(this.#plan.request, region, span.indexed), step)) yield* produce();
+  }
+}
+
+/** Does something once all that came before has been delivered. */
+async function* then(action: () => Promise<unknown>): AsyncGenerator<Pending<never>> {
+  yield {
+    bytes: 0,
+    async *deliver() {
+      await action();
+      yield* [];
+    },
+  };
+}

@@ -1,0 +1,136 @@
+/** A `find()` and the caller's options, read together. Nothing here asks the source, except for a time field. */
+
+import { analyse } from "../analysis/classify.js";
+import { allOf, type Filter, fieldComparedWithDate, splitTimeRange } from "../analysis/filter.js";
+import { type Projection, parseProjection, projectColumns } from "../analysis/projection.js";
+import { EVERYTHING, isEmpty, type Region } from "../analysis/region.js";
+import { localSortFields, parseSort, type SortEntry, type SortField } from "../analysis/sort.js";
+import type { Columns, Partitioning } from "../core/protocol.js";
+import { Xlr8Error } from "../errors.js";
+import { expandParent, styled } from "../schema/layout.js";
+import { parsePath } from "../schema/paths.js";
+import type { Document } from "../schema/values.js";
+import type { Context } from "./context.js";
+
+/** Options that make the result depend on one particular cursor. */
+const CURSOR_OPTIONS = ["min", "max", "returnKey", "showRecordId", "singleBatch"];
+
+export interface Query {
+  readonly filter: unknown;
+  readonly sort?: unknown;
+  readonly projection?: unknown;
+  readonly limit?: number;
+  readonly skip?: number;
+  /** The driver's other options. */
+  readonly options: Document;
+}
+
+/** What the caller will do with the rows. */
+export interface Goal {
+  /** Whole documents are wanted: `inferred` if that holds only where no schema is declared. */
+  readonly documents?: "always" | "inferred";
+  readonly partition?: { readonly everyMs?: number; readonly by: readonly string[] };
+  /** The whole result ends up in memory anyway, so nothing is gained by spilling it. */
+  readonly inMemory?: boolean;
+}
+
+export interface Request {
+  readonly query: Query;
+  /** The caller's filter, narrowed by `start` and `end`. */
+  readonly filter: Filter;
+  readonly analysis: ReturnType<typeof analyse>;
+  readonly timeField: string | undefined;
+  /** The filter as a plain range of times and all the rest, where it can be split and cached so. */
+  readonly timed: { readonly field: string; readonly rest: Filter; readonly region: Region } | undefined;
+  readonly sort: readonly SortEntry[];
+  /** Undefined where only the server can do the sort, or the projection. */
+  readonly sortFields: readonly SortField[] | undefined;
+  readonly projection: Projection | undefined;
+  /** Why the server must run the whole query as it is written, if it must. */
+  readonly asWritten: string | undefined;
+  readonly skip: number;
+  readonly limit: number;
+  readonly columns: Columns;
+  readonly asDocuments: boolean;
+  readonly partition: Partitioning | undefined;
+}
+
+export function regionOf(request: Request): Region {
+  return request.timed?.region ?? EVERYTHING;
+}
+
+async function chooseTimeField(query: Query, goal: Goal, context: Context): Promise<string | undefined> {
+  const { timeField, start, end, chunkMs, columns } = context.settings;
+  const known = timeField ?? fieldComparedWithDate(query.filter);
+  const neededFor = start || end ? "start and end need" : goal.partition?.everyMs ? "every needs" : undefined;
+  if (known !== undefined || !(neededFor || chunkMs)) return known;
+  const declared = columns?.filter(({ type }) => type.kind === "timestamp").map(({ path }) => path.join("."));
+  const candidates = declared?.length ? declared : await context.ask(() => context.source.dateFields());
+  if (candidates.length === 1 || !neededFor) return candidates.length === 1 ? candidates[0] : undefined;
+  const choice = candidates.length > 0 ? `: one of ${candidates.map((name) => `"${name}"`).join(", ")}` : "";
+  throw new Xlr8Error("INVALID_OPTION", `${neededFor} a time field. Name it with the timeField option${choice}`);
+}
+
+function reasonToRunAsWritten(query: Query, sortFields: unknown, projection: unknown): string | undefined {
+  const option = CURSOR_OPTIONS.find((name) => query.options[name]);
+  if (option) return `The ${option} option belongs to one cursor`;
+  if (!projection)
+    return "The projection computes fields, which the server does. Keep or drop plain fields to read in parallel";
+  if (!sortFields) return "The sort is one that only the server can do";
+  return (query.limit ?? 0) < 0 ? "A negative limit asks for a single batch" : undefined;
+}
+
+export async function prepare(query: Query, goal: Goal, context: Context): Promise<Request> {
+  const { start, end, style } = context.settings;
+  const { skip = 0, limit = 0 } = query;
+  if (!Number.isSafeInteger(skip) || skip < 0 || !Number.isSafeInteger(limit)) {
+    throw new Xlr8Error(
+      "INVALID_QUERY",
+      `skip and limit must be whole numbers, and skip not negative; got ${skip} and ${limit}`,
+    );
+  }
+  if (query.options.tailable) throw new Xlr8Error("UNSUPPORTED", "A tailable cursor never ends, so it makes no table");
+
+  const timeName = await chooseTimeField(query, goal, context);
+  // A name with a dot inside it cannot be said in a filter.
+  const timeField =
+    timeName !== undefined && parsePath(timeName).every((part) => /^[^.$][^.]*$/.test(part)) ? timeName : undefined;
+  if (!timeField && (start || end))
+    throw new Xlr8Error("UNSUPPORTED", `"${timeName}" cannot be named in a filter, as start and end need`);
+  const narrowing =
+    timeField && (start || end)
+      ? { [timeField]: { ...(start && { $gte: start }), ...(end && { $lt: end }) } }
+      : undefined;
+  const filter = allOf(query.filter as Filter, narrowing);
+  const analysis = analyse(filter, timeField, query.sort);
+
+  const declared = context.settings.columns ?? context.source.columns;
+  const sort = parseSort(query.sort);
+  const sortFields = localSortFields(sort, declared);
+  const projection = parseProjection(query.projection);
+  const asWritten = reasonToRunAsWritten(query, sortFields, projection);
+  const kept = declared && projection ? projectColumns(declared, projection) : declared;
+  if (kept?.length === 0) throw new Xlr8Error("INVALID_QUERY", "The projection leaves none of the schema's fields");
+
+  const split = timeField && analysis.mode === "parallel" && !asWritten ? splitTimeRange(filter, timeField) : undefined;
+  const { everyMs, by } = goal.partition ?? {};
+  return {
+    query,
+    filter,
+    analysis,
+    timeField,
+    timed: timeField && split && !isEmpty(split.region) ? { field: timeField, ...split } : undefined,
+    sort,
+    sortFields,
+    projection,
+    asWritten,
+    skip,
+    limit,
+    columns: kept ? { kind: "declared", layout: styled(kept, style) } : { kind: "inferred", style },
+    asDocuments: goal.documents === "always" || (goal.documents === "inferred" && !kept),
+    partition: by && {
+      windows: everyMs ? { path: parsePath(timeName ?? ""), milliseconds: everyMs } : undefined,
+      by: by.flatMap((name) => expandParent(parsePath(name), declared)),
+    },
+  };
+}

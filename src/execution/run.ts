@@ -1,0 +1,125 @@
+/** One run of a query, from plan to blocks. */
+
+import { ALL_FIELDS, isWider } from "../analysis/projection.js";
+import type { Block } from "../core/blocks.js";
+import { documentBytes } from "../core/blocks.js";
+import type { ConvertJob, View } from "../core/protocol.js";
+import { messageOf } from "../errors.js";
+import { keepUnder } from "../storage/upkeep.js";
+import { assemble, type Rows } from "./assemble.js";
+import type { Context } from "./context.js";
+import { COPIES_OF_A_PAGE, type Piece, rowsOf, startConverting } from "./convert.js";
+import { inOrder, type Pending } from "./pipeline.js";
+import { estimatedBytes, isCached, makePlan, type Plan } from "./plan.js";
+import { Reader } from "./read.js";
+import { type Goal, prepare, type Query } from "./request.js";
+
+/** The rows are valid until the context closes. */
+export async function run(query: Query, goal: Goal, context: Context): Promise<Rows & { plan: Plan }> {
+  context.throwIfStopped();
+  const plan = await makePlan(await prepare(query, goal, context), context);
+  context.defer(() => tidyCache(plan, context));
+  const { request, division, inTimeOrder } = plan;
+  const { partition, columns, asDocuments, projection } = request;
+  const { budget, settings } = context;
+
+  const viewOf = (parts: Pick<View, "order" | "projection" | "columns">, wholeSort: boolean): View => ({
+    ...parts,
+    asDocuments: asDocuments && parts.columns !== undefined,
+    nullOnMismatch: settings.nullOnMismatch,
+    blockBytes: parts.order && wholeSort ? budget.runBlockBytes : budget.pageBytes,
+    maxColumnBytes: budget.maxColumnBytes,
+  });
+  const shown = { columns, projection: projection && !isWider(projection, ALL_FIELDS) ? projection : undefined };
+  // Rows that a limit drops must not shape the schema or raise a mismatch, so documents are trimmed first.
+  const trims = division.skip > 0 || division.limit > 0;
+  const order = partition ? { partition, fields: division.order?.fields ?? [] } : division.order;
+  const view = viewOf(trims ? { order: division.order } : { ...shown, order }, !inTimeOrder);
+
+  const reader = new Reader(plan, view, context);
+  const byStep = inTimeOrder ? { firstIsUndated: plan.steps[0]?.region.ranges.length === 0 } : undefined;
+  const inMemory = goal.inMemory ?? false;
+  const arrangement = { view, byStep, inMemory: inMemory && !trims, expectedBytes: estimatedBytes(plan, context) };
+  let rows = await assemble(withProgress(reader, plan, context), arrangement, context);
+  if (trims) {
+    const second = viewOf({ ...shown, order: partition && { partition, fields: [] } }, true);
+    const pages = trimmed(rows.blocks, division.skip, division.limit || Infinity, second, context);
+    const pieces = countingMismatches(inOrder([() => pages], COPIES_OF_A_PAGE * budget.pageBytes, context), context);
+    rows = await assemble(pieces, { view: second, byStep: undefined, inMemory, expectedBytes: undefined }, context);
+  }
+  return { ...rows, plan, blocks: countingRows(rows.blocks, context) };
+}
+
+async function* trimmed(
+  documents: AsyncIterable<Block>,
+  skip: number,
+  limit: number,
+  view: View,
+  context: Context,
+): AsyncGenerator<Pending<Piece>> {
+  let seen = 0;
+  for await (const block of documents) {
+    const [first, last] = [Math.max(skip - seen, 0), Math.min(skip + limit - seen, block.rows)];
+    seen += block.rows;
+    if (first < last) {
+      const bytes = documentBytes(block, first, last);
+      const job: ConvertJob = { ...view, input: { kind: "page", framing: "sequence" }, skip: 0 };
+      yield startConverting({ step: 0, job, input: { bytes }, bsonBytes: bytes.length }, context);
+    }
+    if (seen >= skip + limit) return;
+  }
+}
+
+async function* withProgress(reader: Reader, plan: Plan, context: Context): AsyncGenerator<Piece> {
+  const { stats, settings } = context;
+  const chunks = plan.steps.reduce((sum, step) => sum + (isCached(step) ? 1 : step.chunks.length), 0);
+  stats.chunks = chunks;
+  let bytes = 0;
+  const report = (fraction: number | null, estimatedRows: number | null): void => {
+    const rows = stats.fetchedRows + stats.cachedRows;
+    settings.onProgress?.({
+      rows,
+      bytes,
+      fraction,
+      estimatedRows,
+      chunksDone: reader.chunksDone,
+      chunks,
+      elapsedMs: context.elapsedMs,
+    });
+    context.throwIfStopped();
+  };
+  for await (const piece of countingMismatches(reader.pieces(), context)) {
+    stats[piece.cached ? "cachedRows" : "fetchedRows"] += rowsOf(piece.blocks);
+    bytes += piece.bsonBytes;
+    const byRows = plan.estimatedRows ? (stats.fetchedRows + stats.cachedRows) / plan.estimatedRows : undefined;
+    const fraction = piece.fraction ?? byRows ?? (chunks > 1 ? reader.chunksDone / chunks : undefined);
+    report(fraction === undefined ? null : Math.min(fraction, 0.99), plan.estimatedRows ?? null);
+    yield piece;
+  }
+  report(1, stats.fetchedRows + stats.cachedRows);
+}
+
+async function* countingMismatches(pieces: AsyncIterable<Piece>, context: Context): AsyncGenerator<Piece> {
+  for await (const piece of pieces) {
+    context.stats.mismatches += piece.mismatches;
+    yield piece;
+  }
+}
+
+async function* countingRows(blocks: AsyncIterable<Block>, context: Context): AsyncGenerator<Block> {
+  for await (const block of blocks) {
+    context.throwIfStopped();
+    context.stats.rows += block.rows;
+    yield block;
+  }
+  context.throwIfStopped();
+}
+
+async function tidyCache({ cached }: Plan, context: Context): Promise<void> {
+  const { cache } = context.settings;
+  if (!cached || !cache?.write) return;
+  await cached.entry.touch();
+  await keepUnder(cache.store, cache.maxBytes, cached.entry.written).catch((error) =>
+    cached.entry.stopWriting(messageOf(error)),
+  );
+}

@@ -1,0 +1,30 @@
+export { type Classification, classify, type TimeBounds } from "./analysis/classify.js";
+export type { Duration } from "./analysis/duration.js";
+export type { Sort, SortDirection } from "./analysis/sort.js";
+export { type Accelerated, accelerate } from "./collection/accelerate.js";
+export { cacheStats, clearCache } from "./collection/cache.js";
+export type { Cursor, OpenCursor } from "./collection/cursor.js";
+export { type OpenCollection, type OpenOptions, open } from "./collection/open.js";
+export type {
+  BatchOptions,
+  CacheOptions,
+  CallbackOptions,
+  Options,
+  ParquetOptions,
+  SqlOptions,
+} from "./collection/options.js";
+export { encodeAny } from "./core/encode-any.js";
+export { type ErrorCode, Xlr8Error } from "./errors.js";
+export type { Stats } from "./execution/context.js";
+export type { PlannedChunk, QueryPlan } from "./execution/describe.js";
+export type { Progress } from "./execution/settings.js";
+export type { Written } from "./output/files.js";
+export type { PartitionInfo } from "./output/partitions.js";
+export { diskStore } from "./runtime/disk-store.js";
+export { type AnyValue, decodeAny } from "./schema/any.js";
+export { toDocuments } from "./schema/rows.js";
+export { type RowOf, Schema } from "./schema/schema.js";
+export type { SchemaSpec } from "./schema/spec.js";
+export { type ColumnType, type Fields, Types } from "./schema/types.js";
+export { memoryStore, type Store, type StoredFile } from "./storage/store.js";
+export type { CacheEntryStats, CacheStats } from "./storage/upkeep.js";

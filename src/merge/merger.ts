@@ -1,0 +1,155 @@
+/** Merges sorted runs into one order. DuckDB or the core decides the order; the core always moves the rows. */
+
+import type { Block } from "../core/blocks.js";
+import type { Compute } from "../core/pool.js";
+import { hasCode, messageOf } from "../errors.js";
+import type { Layout } from "../schema/layout.js";
+import type { Spool, Spooled } from "../storage/spool.js";
+import { DuckDbOrder } from "./duckdb-order.js";
+
+export type Run = readonly Spooled[];
+
+/** What a merge needs of the run that it is part of. */
+export interface Host {
+  readonly compute: Compute;
+  readonly settings: { readonly merge: "auto" | "duckdb" | "core"; readonly memoryBytes: number };
+  readonly budget: { readonly mergeBytes: number; readonly runBlockBytes: number; readonly mergedBlockBytes: number };
+  readonly stats: { merge: "core" | "duckdb" | null };
+  warn(message: string): void;
+  defer(cleanUp: () => unknown): void;
+  until<T>(promise: Promise<T>): Promise<T>;
+}
+
+const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
+const bytesOf = (run: Run): number => sum(run.map((block) => block.size));
+
+export class Merger {
+  readonly #spool: Spool;
+  readonly #host: Host;
+  /** Runs whose keys DuckDB does not have yet, each with the place of its key column. */
+  readonly #unsent: [Run, number][] = [];
+  #sent = 0;
+  #bytes = 0;
+  #duckdb: DuckDbOrder | undefined;
+  #duckdbFailed = false;
+
+  constructor(spool: Spool, expectedBytes: number | undefined, host: Host) {
+    this.#spool = spool;
+    this.#host = host;
+    this.#startDuckDbFor(expectedBytes ?? 0);
+  }
+
+  /** Announces the next run of the coming merge, so that DuckDB can load its keys while the fetch goes on. */
+  async expect(run: Run, keyColumn: number): Promise<void> {
+    this.#bytes += bytesOf(run);
+    this.#unsent.push([run, keyColumn]);
+    this.#startDuckDbFor(this.#bytes);
+    if (this.#duckdb?.ready) await this.#withDuckDb((duckdb) => this.#sendKeys(duckdb));
+  }
+
+  async *merge(given: readonly Run[], layout: Layout): AsyncGenerator<Block> {
+    if (given.length === 0) return;
+    if (given.length === 1 && this.#host.settings.merge === "auto") {
+      for (const block of given[0] ?? []) yield { rows: block.rows, bytes: await block.take() };
+      return;
+    }
+    const runs = await this.#fewEnough(given, layout);
+    const order = await this.#withDuckDb(async (duckdb) => {
+      if (runs !== given) {
+        await duckdb.clear();
+        this.#sent = 0;
+        this.#unsent.splice(0, Infinity, ...runs.map((run): [Run, number] => [run, layout.columns.length]));
+      }
+      await this.#sendKeys(duckdb);
+      await duckdb.sort();
+      return duckdb;
+    });
+    this.#host.stats.merge = order ? "duckdb" : "core";
+    yield* this.#mergeOnce(runs, layout, false, order);
+  }
+
+  #startDuckDbFor(bytes: number): void {
+    const { merge, memoryBytes } = this.#host.settings;
+    if (this.#duckdb || this.#duckdbFailed || merge === "core" || (merge === "auto" && bytes <= memoryBytes)) return;
+    const duckdb = new DuckDbOrder(memoryBytes);
+    this.#host.defer(() => duckdb.close());
+    this.#duckdb = duckdb;
+  }
+
+  /** Gives undefined where there is no DuckDB, or it has failed and the core may stand in. */
+  async #withDuckDb<T>(work: (duckdb: DuckDbOrder) => Promise<T>): Promise<T | undefined> {
+    const duckdb = this.#duckdb;
+    try {
+      return duckdb && (await this.#host.until(work(duckdb)));
+    } catch (error) {
+      if (this.#host.settings.merge === "duckdb" || !hasCode(error, "SQL", "WORKER_DIED")) throw error;
+      this.#host.warn(`DuckDB could not do the merge, so the core does: ${messageOf(error)}`);
+      [this.#duckdb, this.#duckdbFailed] = [undefined, true];
+      await duckdb?.close();
+      return undefined;
+    }
+  }
+
+  async #sendKeys(duckdb: DuckDbOrder): Promise<void> {
+    for (const [run, keyColumn] of this.#unsent.splice(0)) {
+      for (const block of run) await duckdb.add(await block.peek(), keyColumn, this.#sent);
+      this.#sent++;
+    }
+  }
+
+  /** A merge holds one block of each run. Where that is too much, neighbours are merged first. */
+  async #fewEnough(runs: readonly Run[], layout: Layout): Promise<readonly Run[]> {
+    const sets: Run[][] = [];
+    let held = Infinity;
+    for (const run of runs) {
+      const size = run.reduce((largest, block) => Math.max(largest, block.size), 0);
+      if (held + size > this.#host.budget.mergeBytes && sets.at(-1)?.length !== 1) {
+        sets.push([]);
+        held = 0;
+      }
+      sets.at(-1)?.push(run);
+      held += size;
+    }
+    if (sets.length === 1) return runs;
+    const merged: Run[] = [];
+    for (const set of sets) {
+      const run: Spooled[] = set.length === 1 ? set.flat() : [];
+      if (set.length > 1)
+        for await (const block of this.#mergeOnce(set, layout, true)) run.push(await this.#spool.put(block));
+      merged.push(run);
+    }
+    return this.#fewEnough(merged, layout);
+  }
+
+  async *#mergeOnce(
+    runs: readonly Run[],
+    layout: Layout,
+    keepKeys: boolean,
+    order?: DuckDbOrder,
+  ): AsyncGenerator<Block> {
+    const { compute, budget } = this.#host;
+    const session = compute.open(sum(runs.map(bytesOf)));
+    // A generator that is left suspended never reaches its `finally`.
+    this.#host.defer(session.close);
+    const { id } = session;
+    const blockBytes = keepKeys ? budget.runBlockBytes : budget.mergedBlockBytes;
+    const runRows = runs.map((run) => sum(run.map((block) => block.rows)));
+    await session.run("startMerge", {
+      id,
+      job: { layout, runRows, blockBytes, keepKeys, dictated: order !== undefined },
+    });
+    const waiting = runs.map((run) => run.values());
+    const nextBlock = (run: number): Spooled => waiting[run]?.next().value as Spooled;
+    let answer: ["block" | "order", Uint8Array] | undefined;
+    for (;;) {
+      const { report, buffers } = await this.#host.until(
+        session.run("stepMerge", { id, given: answer?.[0] }, answer && [answer[1]]),
+      );
+      answer = undefined;
+      if (report.step === "done") return session.close();
+      if (report.step === "block") yield { rows: report.rows, bytes: buffers[0] as Uint8Array };
+      else if (report.step === "needBlock") answer = ["block", await nextBlock(report.run).take()];
+      else answer = ["order", await this.#host.until((order as DuckDbOrder).next())];
+    }
+  }
+}

@@ -1,0 +1,62 @@
+/** Blocks as the caller's Arrow objects. */
+
+import { type RecordBatch, Table } from "apache-arrow";
+import { type Block, toBatch } from "../core/blocks.js";
+import type { Context } from "../execution/context.js";
+import { blocksOf, rowsOf } from "../execution/convert.js";
+import { arrowSchema } from "../schema/arrow.js";
+import type { Layout } from "../schema/layout.js";
+
+export async function toTable(blocks: AsyncIterable<Block> | Iterable<Block>, layout: Layout): Promise<Table> {
+  const batches: RecordBatch[] = [];
+  for await (const block of blocks) batches.push(toBatch(block, layout.columns.length));
+  return batches.length > 0 ? new Table(batches) : new Table(arrowSchema(layout.columns));
+}
+
+/** Joins blocks, drops their first `skip` rows, and cuts what follows to the given sizes. Only the layout's columns are kept. */
+export async function recut(
+  blocks: readonly Block[],
+  layout: Layout,
+  skip: number,
+  sizes: number[],
+  context: Context,
+): Promise<Block[]> {
+  const inputs = blocks.map((block) => block.bytes);
+  const bytes = inputs.reduce((sum, input) => sum + input.length, 0);
+  const { buffers } = await context.until(context.compute.run("recut", { layout, skip, sizes }, inputs, bytes));
+  return blocksOf(sizes, buffers);
+}
+
+/** Batches of exactly `batchRows`, but for the last, and for those that would hold more than a page's bytes. */
+export async function* batchesOf(
+  blocks: AsyncIterable<Block>,
+  layout: Layout,
+  batchRows: number | undefined,
+  context: Context,
+): AsyncGenerator<RecordBatch> {
+  let waiting: Block[] = [];
+  /** Rows at the front of `waiting` that have been given already. */
+  let given = 0;
+
+  async function* flush(size: number, toTheEnd: boolean): AsyncGenerator<RecordBatch> {
+    if (waiting.length > 1)
+      [waiting, given] = [await recut(waiting, layout, given, [rowsOf(waiting) - given], context), 0];
+    const [block] = waiting;
+    if (!block) return;
+    const batch = toBatch(block, layout.columns.length);
+    for (; given + (toTheEnd ? 1 : size) <= block.rows; given += size) {
+      context.throwIfStopped();
+      yield given === 0 && size >= block.rows ? batch : batch.slice(given, Math.min(given + size, block.rows));
+    }
+    if (given >= block.rows) [waiting, given] = [[], 0];
+  }
+
+  for await (const block of blocks) {
+    waiting.push(block);
+    const bytes = waiting.reduce((sum, { bytes }) => sum + bytes.length, 0);
+    if (!batchRows) yield* flush(block.rows, true);
+    else if (rowsOf(waiting) - given >= batchRows) yield* flush(batchRows, false);
+    else if (bytes >= context.budget.maxColumnBytes) yield* flush(batchRows, true);
+  }
+  yield* flush(batchRows ?? 1, true);
+}

@@ -1,0 +1,81 @@
+/** The export formats other than Parquet, as streams of bytes. */
+
+import { type Data, RecordBatchFileWriter, RecordBatchStreamWriter } from "apache-arrow";
+import { documentBytes, toBatch } from "../core/blocks.js";
+import type { Rows } from "../execution/assemble.js";
+import type { Context } from "../execution/context.js";
+import { BSON } from "../runtime/bson.js";
+import { arrowSchema } from "../schema/arrow.js";
+import { columnNames } from "../schema/layout.js";
+import { columnReader } from "../schema/rows.js";
+import { bsonTypeOf, isDate } from "../schema/values.js";
+
+const CSV_ROWS_AT_ONCE = 5000;
+
+export async function* arrowBytes({ blocks, layout }: Rows, format: "file" | "stream"): AsyncGenerator<Uint8Array> {
+  const writer = format === "file" ? new RecordBatchFileWriter() : new RecordBatchStreamWriter();
+  const written: Uint8Array[] = [];
+  const collecting = (async () => {
+    for await (const bytes of writer) written.push(bytes);
+  })();
+  // The writer hands its bytes over a little later, and keeps no one waiting.
+  const flushed = async (): Promise<Uint8Array[]> => {
+    await new Promise((resolve) => setTimeout(resolve));
+    return written.splice(0);
+  };
+  writer.reset(undefined, arrowSchema(layout.columns));
+  for await (const block of blocks) {
+    writer.write(toBatch(block, layout.columns.length));
+    yield* await flushed();
+  }
+  writer.finish().close();
+  await collecting;
+  yield* written;
+}
+
+/** Relaxed Extended JSON, as `mongoexport` writes it. The blocks must hold whole documents. */
+export async function* jsonLines({ blocks }: Rows, context: Context): AsyncGenerator<Uint8Array> {
+  for await (const block of blocks) {
+    yield* (await context.until(context.compute.run("jsonLines", null, [documentBytes(block)], block.bytes.length)))
+      .buffers;
+  }
+}
+
+/** Quoted always. A spreadsheet would run text that starts like a formula, unless an apostrophe comes first. */
+function csvText(text: string): string {
+  return `"${/^\s*[=+\-@＝＋－＠]|^[\t\r\n]/.test(text) ? "'" : ""}${text.replaceAll('"', '""')}"`;
+}
+
+/** The driver's relaxed JSON would round these. */
+function withExactLongs(value: unknown): unknown {
+  if (bsonTypeOf(value) === "Long") return { $numberLong: String(value) };
+  if (Array.isArray(value)) return value.map(withExactLongs);
+  if (value?.constructor !== Object) return value;
+  return Object.fromEntries(Object.entries(value as object).map(([name, child]) => [name, withExactLongs(child)]));
+}
+
+export function csvCell(value: unknown): string {
+  if (value === null || value === undefined) return "";
+  if (typeof value === "string") return csvText(value);
+  if (typeof value !== "object" || /^(Long|Decimal128)$/.test(bsonTypeOf(value) ?? "")) return String(value);
+  if (isDate(value)) return value.toJSON() ?? "Invalid Date";
+  if (value instanceof BSON.ObjectId || value instanceof BSON.UUID) return csvText(value.toString());
+  return csvText(BSON.EJSON.stringify(withExactLongs(value)));
+}
+
+export async function* csvBytes({ blocks, layout }: Rows): AsyncGenerator<Uint8Array> {
+  const encoder = new TextEncoder();
+  yield encoder.encode(`${columnNames(layout.columns).map(csvText).join(",")}\r\n`);
+  for await (const block of blocks) {
+    const { children } = toBatch(block, layout.columns.length).data;
+    const readers = layout.columns.map(({ type }, place) => columnReader(type, children[place] as Data));
+    for (let first = 0; first < block.rows; first += CSV_ROWS_AT_ONCE) {
+      let text = "";
+      for (let row = first; row < Math.min(first + CSV_ROWS_AT_ONCE, block.rows); row++) {
+        // A line with nothing on it would be skipped by most readers.
+        text += `${readers.map((read) => csvCell(read(row))).join(",") || '""'}\r\n`;
+      }
+      yield encoder.encode(text);
+    }
+  }
+}

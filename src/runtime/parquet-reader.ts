@@ -1,0 +1,50 @@
+/** Parquet files of any origin and codec, through parquet-wasm, which is loaded at first use. */
+
+import { openAsBlob } from "node:fs";
+import { messageOf, Xlr8Error } from "../errors.js";
+import { onFile } from "./files.js";
+
+export interface ParquetFile {
+  readonly rows: number;
+  /** An Arrow IPC stream with no rows. */
+  readonly schema: Uint8Array;
+  /** Arrow IPC streams of about `bytes` each. */
+  batches(bytes: number): AsyncIterable<Uint8Array>;
+  close(): void;
+}
+
+/** Encoded values are this much smaller than the same as BSON, at a guess. */
+const GROWTH = 4;
+const MAX_BATCH_ROWS = 32_768;
+
+export async function openParquet(path: string): Promise<ParquetFile> {
+  const reader = await import("parquet-wasm");
+  const blob = await onFile("open", path, () => openAsBlob(path));
+  const damaged = (cause: unknown): never => {
+    throw new Xlr8Error("BAD_PARQUET", `${path} is cut short, damaged or not Parquet: ${messageOf(cause)}`, { cause });
+  };
+  if ((await blob.slice(-4).text()) !== "PAR1" || blob.size < 12) damaged("it does not end in a footer");
+  const file = await reader.ParquetFile.fromFile(blob).catch(damaged);
+  const groups = file
+    .metadata()
+    .rowGroups()
+    .map((group) => ({ rows: group.numRows(), bytes: group.totalByteSize() }));
+
+  async function* batches(bytes: number): AsyncGenerator<Uint8Array> {
+    for (const [index, group] of groups.entries()) {
+      const batchSize = Math.min(Math.ceil((bytes * group.rows) / (GROWTH * group.bytes + 1)) || 1, MAX_BATCH_ROWS);
+      try {
+        for await (const batch of await file.stream({ rowGroups: [index], batchSize })) yield batch.intoIPCStream();
+      } catch (error) {
+        damaged(error);
+      }
+    }
+  }
+
+  return {
+    rows: groups.reduce((sum, group) => sum + group.rows, 0),
+    schema: file.schema().intoIPCStream(),
+    batches,
+    close: () => file.free(),
+  };
+}

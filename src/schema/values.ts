@@ -1,0 +1,70 @@
+/** What the driver makes of BSON values, and how values are told apart whichever copy of the driver made them. */
+
+import { BSON } from "../runtime/bson.js";
+
+export type Document = Record<string, unknown>;
+
+export function bsonTypeOf(value: unknown): string | undefined {
+  if (typeof value !== "object" || value === null || Object.hasOwn(value, "_bsontype")) return undefined;
+  return (value as { _bsontype?: string })._bsontype;
+}
+
+// Tags, unlike instanceof, also hold for values from another realm.
+const tagOf = (value: unknown): string => Object.prototype.toString.call(value).slice(8, -1);
+
+export const isDate = (value: unknown): value is Date => tagOf(value) === "Date";
+export const isRegExp = (value: unknown): value is RegExp => tagOf(value) === "RegExp";
+export const isMap = (value: unknown): value is Map<string, unknown> => tagOf(value) === "Map";
+export const isBytes = (value: unknown): value is Uint8Array => tagOf(value) === "Uint8Array";
+
+export function isDocument(value: unknown): value is Document {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return false;
+  return !(isDate(value) || isRegExp(value) || isBytes(value) || bsonTypeOf(value));
+}
+
+export function entriesOf(document: object): [string, unknown][] {
+  return isMap(document) ? [...document] : Object.entries(document);
+}
+
+/** Sets a field, even one named `__proto__`. */
+export function setField(document: Document, name: string, value: unknown): void {
+  if (name !== "__proto__") document[name] = value;
+  else Object.defineProperty(document, name, { value, enumerable: true, writable: true, configurable: true });
+}
+
+export function promoteLong(integer: bigint): number | BSON.Long {
+  const number = Number(integer);
+  return Math.abs(number) <= 2 ** 53 && BigInt(number) === integer ? number : BSON.Long.fromBigInt(integer);
+}
+
+/** A RegExp where one says the same as the BSON. The driver always makes one, and changes or drops flags. */
+export function promoteRegex(pattern: string, flags: string): RegExp | BSON.BSONRegExp {
+  try {
+    const regex = new RegExp(pattern, flags);
+    if (/^i?m?$/.test(flags) && regex.source === pattern) return regex;
+  } catch {
+    // Not JavaScript's dialect, so it stays as BSON has it.
+  }
+  return new BSON.BSONRegExp(pattern, flags);
+}
+
+export function makeBinary(bytes: Uint8Array, subtype: number): BSON.Binary {
+  return subtype === 4 && bytes.length === 16 ? new BSON.UUID(bytes) : new BSON.Binary(bytes, subtype);
+}
+
+const REGEX_TAG = 0x0b;
+
+/** The driver's own decoding of one document, except that regular expressions keep their flags. */
+export function deserialize(bytes: Uint8Array): Document {
+  const document = BSON.deserialize(bytes, { bsonRegExp: true });
+  return bytes.includes(REGEX_TAG) ? (promoteRegexes(document) as Document) : document;
+}
+
+function promoteRegexes(value: unknown): unknown {
+  if (value instanceof BSON.BSONRegExp) return promoteRegex(value.pattern, value.options);
+  if (!Array.isArray(value) && !isDocument(value)) return value;
+  for (const [name, child] of Object.entries(value)) {
+    if (typeof child === "object") setField(value as Document, name, promoteRegexes(child));
+  }
+  return value;
+}

@@ -1,0 +1,78 @@
+/** What was written to a collection since some time, from its change stream. */
+
+import type { Timestamp } from "mongodb";
+import { type Change, type ClusterTime, isBefore } from "../source.js";
+import { PLAIN_VALUES, type Target } from "./target.js";
+
+/** A check that takes longer than this gives way to counting. */
+const TIME_LIMIT_MS = 1500;
+const WAIT_MS = 10;
+
+const KINDS: Record<string, Change["kind"]> = {
+  insert: "insert",
+  update: "update",
+  replace: "update",
+  delete: "delete",
+};
+
+interface ChangeEvent {
+  operationType: string;
+  clusterTime: Timestamp;
+  id?: unknown;
+  present: boolean;
+  time?: unknown;
+}
+
+/** A resume token starts with a type byte and the time up to which the stream has read. */
+function timeOfToken(token: unknown): ClusterTime | undefined {
+  const [, t, i] = /^82([0-9A-F]{8})([0-9A-F]{8})/i.exec(String((token as { _data?: unknown } | null)?._data)) ?? [];
+  return t && i ? { t: Number.parseInt(t, 16), i: Number.parseInt(i, 16) } : undefined;
+}
+
+export async function readChanges(
+  target: Target,
+  since: ClusterTime,
+  until: ClusterTime,
+  timeField: string | undefined,
+  seen: (change: Change) => void,
+): Promise<ClusterTime> {
+  const fields = {
+    operationType: 1,
+    clusterTime: 1,
+    id: "$documentKey._id",
+    present: { $eq: [{ $type: "$fullDocument" }, "object"] },
+    ...(timeField && { time: `$fullDocument.${timeField}` }),
+  };
+  const stream = target.collection.watch<ChangeEvent, ChangeEvent>([{ $project: fields }], {
+    ...PLAIN_VALUES,
+    // From the time itself rather than just after it, so that the server confirms it still has that history.
+    startAtOperationTime: target.toTimestamp(since),
+    ...(timeField && { fullDocument: "updateLookup" }),
+    maxAwaitTimeMS: WAIT_MS,
+    maxTimeMS: TIME_LIMIT_MS,
+    batchSize: 20_000,
+    readPreference: "primaryPreferred",
+    readConcern: { level: "majority" },
+  });
+  const deadline = Date.now() + TIME_LIMIT_MS;
+  let reached = since;
+  try {
+    while (isBefore(reached, until) && Date.now() < deadline) {
+      const event = await stream.tryNext();
+      if (!event) {
+        reached = timeOfToken(stream.resumeToken) ?? reached;
+        continue;
+      }
+      const at = target.fromTimestamp(event.clusterTime);
+      if (!isBefore(since, at)) continue;
+      const kind = KINDS[event.operationType] ?? "all";
+      seen({ at, kind, id: event.id, now: event.present ? { time: event.time } : undefined });
+      if (kind === "all") return until;
+      // A transaction's events share one time, so this one may not be the last of it.
+      reached = at.i > 0 ? { t: at.t, i: at.i - 1 } : reached;
+    }
+  } finally {
+    await stream.close().catch(() => undefined);
+  }
+  return reached;
+}

@@ -1,0 +1,100 @@
+/** What kind of collection this is, how large, and what time it is there. */
+
+import type { CollectionInfo, Timestamp } from "mongodb";
+import { canonical, isVolatile } from "../../analysis/filter.js";
+import { type ClusterTime, type Facts, isBefore } from "../source.js";
+import { PLAIN_VALUES, type Target } from "./target.js";
+import { unlessRefused } from "./transient.js";
+
+/** Enough random picks to meet each eligible member of a replica set with near certainty. */
+const HELLOS_PER_MEMBER = 6;
+
+interface Hello {
+  hosts?: string[];
+  msg?: string;
+  operationTime?: Timestamp;
+  lastWrite?: { opTime?: { ts: Timestamp }; majorityOpTime?: { ts: Timestamp } };
+}
+
+export async function inspect(target: Target): Promise<Facts> {
+  const [definitions, size, clock, users] = await Promise.all([
+    definitionsOf(target, target.collection.collectionName),
+    unlessRefused(sizeOf(target)),
+    unlessRefused(clockOf(target)),
+    unlessRefused(usersOf(target)),
+  ]);
+  const { type, options = {} } = definitions[0] ?? {};
+  const special = options.capped ? "capped" : options.clusteredIndex ? "clustered" : "collection";
+  const kind = type === "view" || type === "timeseries" ? type : special;
+  return {
+    kind,
+    instance: JSON.stringify(
+      canonical([definitions.map(({ info, options }) => [info?.uuid, options?.pipeline]), users]),
+    ),
+    collated: definitions[0]?.options ? Boolean(options.collation) : await hasDefaultCollation(target),
+    volatile: definitions.some((definition) => isVolatile(definition.options?.pipeline)),
+    timeseriesField: options.timeseries?.timeField,
+    ...(kind !== "timeseries" && size),
+    clock: kind === "view" || kind === "timeseries" ? undefined : clock,
+  };
+}
+
+/** The collection's own entry, followed by those of whatever it is a view on. */
+async function definitionsOf(target: Target, name: string): Promise<CollectionInfo[]> {
+  const list = (nameOnly: boolean): Promise<CollectionInfo[]> => {
+    const options = {
+      ...PLAIN_VALUES,
+      readPreference: target.readPreference,
+      nameOnly,
+      authorizedCollections: nameOnly,
+    };
+    return target.db.listCollections<CollectionInfo>({ name }, options).toArray();
+  };
+  const [own] = (await unlessRefused(list(false))) ?? (await unlessRefused(list(true))) ?? [];
+  const base = own?.type === "timeseries" && own.options ? `system.buckets.${name}` : own?.options?.viewOn;
+  return own ? [own, ...(base ? await definitionsOf(target, base) : [])] : [];
+}
+
+/** A user who may not list collections may still explain a query, which shows the collation too. */
+async function hasDefaultCollation({ db, collection, readPreference }: Target): Promise<boolean> {
+  const command = { explain: { find: collection.collectionName }, verbosity: "queryPlanner" };
+  const explained = await unlessRefused(db.command(command, { ...PLAIN_VALUES, readPreference }));
+  return JSON.stringify(explained ?? {}).includes('"collation":');
+}
+
+async function sizeOf({ collection, readPreference }: Target): Promise<Pick<Facts, "documents" | "averageBytes">> {
+  const pipeline = [
+    { $collStats: { storageStats: {} } },
+    { $group: { _id: null, documents: { $sum: "$storageStats.count" }, bytes: { $sum: "$storageStats.size" } } },
+  ];
+  const options = { ...PLAIN_VALUES, readPreference, readConcern: { level: "local" } } as const;
+  const [size] = await collection.aggregate<{ documents: number; bytes: number }>(pipeline, options).toArray();
+  return size?.documents ? { documents: size.documents, averageBytes: size.bytes / size.documents } : { documents: 0 };
+}
+
+/** Some ways of signing in name no user, so only the server can say who is asking. */
+async function usersOf({ client, db, readPreference }: Target): Promise<unknown> {
+  const { credentials } = client.options;
+  if (!credentials || credentials.username) return undefined;
+  return (await db.command({ connectionStatus: 1 }, { ...PLAIN_VALUES, readPreference })).authInfo?.authenticatedUsers;
+}
+
+async function clockOf(target: Target): Promise<Facts["clock"]> {
+  const hello = (readPreference: Target["readPreference"]): Promise<Hello> =>
+    target.db.command({ hello: 1 }, { ...PLAIN_VALUES, readPreference });
+  const first = await hello(target.readPreference);
+  if (first.msg === "isdbgrid" && first.operationTime && target.readsPrimary) {
+    const latest = target.fromTimestamp(first.operationTime);
+    // A router cannot say which writes are still in flight, so allow for some.
+    return { latest, settled: { t: latest.t - 2, i: 0 } };
+  }
+  // Any member may serve the reads, so the one that lags most sets the time.
+  const others = target.readsPrimary ? 0 : ((first.hosts?.length ?? 1) - 1) * HELLOS_PER_MEMBER;
+  const hellos = [first, ...(await Promise.all(Array.from({ length: others }, () => hello(target.readPreference))))];
+  // Only up to the majority point are there no writes still in flight.
+  const stamps = hellos.flatMap(({ lastWrite }) => [lastWrite?.opTime?.ts, lastWrite?.majorityOpTime?.ts]);
+  if (stamps.includes(undefined)) return undefined;
+  const times = stamps.map((stamp) => target.fromTimestamp(stamp as Timestamp));
+  const extreme = (later: boolean): ClusterTime => times.reduce((a, b) => (isBefore(a, b) === later ? b : a));
+  return { settled: extreme(false), latest: extreme(true) };
+}

@@ -1,0 +1,80 @@
+import type { Collection, Db, FindOptions, ReadPreferenceLike, Timestamp } from "mongodb";
+import { Xlr8Error } from "../../errors.js";
+import type { Document } from "../../schema/values.js";
+import type { ClusterTime } from "../source.js";
+
+/** Our own questions need plain values, whatever the user's client is set to give. */
+export const PLAIN_VALUES = { raw: false, promoteValues: true, promoteLongs: true, useBigInt64: false } as const;
+
+interface MongooseCollection {
+  readonly name: string;
+  readonly conn?: { db?: Db; asPromise(): Promise<unknown> };
+}
+
+/** A driver collection, from one or from the stand-in that a Mongoose model has for it. */
+export async function driverCollection(given: object): Promise<Collection> {
+  const { conn, name } = given as MongooseCollection;
+  if (!conn) return given as Collection;
+  await conn.asPromise();
+  if (!conn.db) throw new Xlr8Error("INVALID_OPTION", `Mongoose is not connected, so "${name}" cannot be read`);
+  return (given as { collection?: Collection }).collection ?? conn.db.collection(name);
+}
+
+/** A collection, with the options of one `find()` on it. */
+export class Target {
+  readonly collection: Collection;
+  readonly options: FindOptions;
+  readonly db: Db;
+  /** The Timestamp class of the user's own copy of the driver, which refuses another's. */
+  #timestamp: (new (time: ClusterTime) => Timestamp) | undefined;
+
+  constructor(collection: Collection, options: FindOptions) {
+    this.collection = collection;
+    this.options = { ...options, hint: options.hint ?? collection.hint };
+    // Early 6.x drivers do not expose these.
+    this.db = collection.db ?? (collection as unknown as { s: { db: Db } }).s.db;
+  }
+
+  get client(): Db["client"] {
+    return this.db.client;
+  }
+
+  get readPreference(): ReadPreferenceLike | undefined {
+    return this.options.readPreference ?? this.collection.readPreference;
+  }
+
+  get readsPrimary(): boolean {
+    const preference = this.readPreference ?? "primary";
+    return (typeof preference === "string" ? preference : preference.mode) === "primary";
+  }
+
+  /** What the user's query runs under, for the questions that we ask about it. */
+  get questionOptions(): FindOptions {
+    const { collation, comment, maxTimeMS, ignoreUndefined, serializeFunctions } = this.options;
+    const given = defined({ collation, comment, maxTimeMS, ignoreUndefined, serializeFunctions });
+    return { ...given, ...PLAIN_VALUES, readPreference: this.readPreference };
+  }
+
+  /** Runs a command that takes a filter, with the query's collation and limits. */
+  command(command: Document, wrap = (inner: Document): Document => inner): Promise<Document> {
+    const { collation, comment, maxTimeMS, ...options } = this.questionOptions;
+    const inner = { ...defined({ collation, comment, maxTimeMS }), ...defined(command) };
+    const [name = ""] = Object.keys(command);
+    const ignoreUndefined = options.ignoreUndefined ?? this.collection.bsonOptions.ignoreUndefined;
+    return this.db.command(wrap({ [name]: command[name], ...inner }), { ...options, ignoreUndefined });
+  }
+
+  fromTimestamp(timestamp: Timestamp): ClusterTime {
+    this.#timestamp = timestamp.constructor as new (time: ClusterTime) => Timestamp;
+    return { t: timestamp.high >>> 0, i: timestamp.low >>> 0 };
+  }
+
+  toTimestamp(time: ClusterTime): Timestamp {
+    if (!this.#timestamp) throw new Xlr8Error("INTERNAL", "No cluster time has been read yet");
+    return new this.#timestamp(time);
+  }
+}
+
+export function defined<T extends object>(options: T): T {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as T;
+}

@@ -1,0 +1,106 @@
+/** What every source gives: pages of raw BSON. A server can also be asked about its data, to split and cache it. */
+
+import type { Access } from "../analysis/explain.js";
+import type { Filter } from "../analysis/filter.js";
+import type { SortEntry } from "../analysis/sort.js";
+import type { Framing } from "../core/protocol.js";
+import type { Column } from "../schema/layout.js";
+import type { Document } from "../schema/values.js";
+
+export interface Page {
+  readonly bytes: Uint8Array;
+  readonly framing: Framing;
+  readonly documents: number;
+  /** How much of the source has been read, from 0 to 1, where it knows. */
+  readonly fraction?: number;
+  /** Names the place of an offset in this page, for an error message. */
+  locate?(offset: number): string;
+}
+
+/** A point in the server's log of writes. */
+export interface ClusterTime {
+  readonly t: number;
+  readonly i: number;
+}
+
+/** One cursor's worth of work, as plain data. */
+export interface Read {
+  readonly filter: Filter;
+  readonly projection?: unknown;
+  readonly sort?: readonly SortEntry[];
+  readonly skip?: number;
+  readonly limit?: number;
+  /** An index to use in place of the caller's hint. */
+  readonly hint?: string | Document;
+  readonly pageBytes: number;
+  readonly pageRows: number;
+  readonly atClusterTime?: ClusterTime;
+}
+
+/** A source, bound to one query's driver options. */
+export interface Source {
+  pages(read: Read, signal: AbortSignal): AsyncIterable<Page>;
+  /** Whether reading again may get past this error. */
+  isTransient(error: unknown): boolean;
+  /** The date fields of some document, those that lead an index first and alone if there are any. */
+  dateFields(): Promise<string[]>;
+  /** Columns that the source itself declares. */
+  readonly columns?: readonly Column[];
+  /** Its size as BSON, where that is known without reading it. */
+  readonly bytes?: number;
+  readonly server?: Server;
+}
+
+export interface Facts {
+  readonly kind: "collection" | "capped" | "clustered" | "view" | "timeseries";
+  /** Changes when the collection is dropped and made again, or is seen through other eyes. */
+  readonly instance: string;
+  readonly collated: boolean;
+  /** A view whose rows change with no write. */
+  readonly volatile: boolean;
+  readonly timeseriesField?: string;
+  readonly documents?: number;
+  readonly averageBytes?: number;
+  /** On a replica set: a time whose writes any read will see, and the time of the latest write. */
+  readonly clock?: { readonly settled: ClusterTime; readonly latest: ClusterTime };
+}
+
+export interface Change {
+  readonly at: ClusterTime;
+  /** `all` is a drop, a rename, or anything else that may touch every document. */
+  readonly kind: "insert" | "update" | "delete" | "all";
+  readonly id?: unknown;
+  /** What the document's time field holds now, if the document is still there. */
+  readonly now?: { readonly time: unknown };
+}
+
+export interface Server {
+  readonly namespace: string;
+  /** Server, user, collection and the options that change a result. It is hashed, never stored. */
+  readonly identity: unknown;
+  /** Reads that other readers must not be served: in a transaction or snapshot session, or decrypted. */
+  readonly private: boolean;
+  /** The server answered, and said no. */
+  isRefusal(error: unknown): boolean;
+  inspect(): Promise<Facts>;
+  explain(filter: Filter, sort?: readonly SortEntry[]): Promise<Access>;
+  count(filter: Filter, options?: { hint?: string; limit?: number; maxTimeMS?: number }): Promise<number>;
+  /** Counts for many conditions in one pass over `filter`. */
+  countEach(filter: Filter, conditions: readonly Filter[]): Promise<number[]>;
+  /** The first or last date that `field` holds. */
+  end(filter: Filter, field: string, direction: 1 | -1, hint?: string): Promise<number | undefined>;
+  /** The values of `field`, in order and with their BSON types, in those of `size` random documents that match. */
+  sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]>;
+  snapshotTime(): Promise<ClusterTime>;
+  /** Reports each change after `since`, and gives the time that it reached: `until`, unless that took too long. */
+  changes(
+    since: ClusterTime,
+    until: ClusterTime,
+    timeField: string | undefined,
+    seen: (change: Change) => void,
+  ): Promise<ClusterTime>;
+}
+
+export function isBefore(a: ClusterTime, b: ClusterTime): boolean {
+  return a.t < b.t || (a.t === b.t && a.i < b.i);
+}

@@ -1,0 +1,121 @@
+/** One filter's folder in the cache. No file in it is shared between writers, so processes need no lock. */
+
+import { canonical } from "../analysis/filter.js";
+import { checksum } from "../core/local.js";
+import { messageOf } from "../errors.js";
+import { decodeManifest, encodeManifest, parseKey, ROOT, type Shard, type Span, sizeOf } from "./manifest.js";
+import type { Store, StoredFile } from "./store.js";
+
+const READS_AT_ONCE = 32;
+
+export async function hashOf(value: unknown): Promise<string> {
+  const hash = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(JSON.stringify(canonical(value))));
+  return Array.from(new Uint8Array(hash, 0, 16), (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+/** The spans whose manifests are sound, newest first. */
+export async function readSpans(store: Store, files: readonly StoredFile[]): Promise<Span[]> {
+  const manifests = files.filter(({ key }) => parseKey(key)?.isManifest);
+  const spans: Span[] = [];
+  for (let next = 0; next < manifests.length; next += READS_AT_ONCE) {
+    const reads = manifests.slice(next, next + READS_AT_ONCE).map(async ({ key }) => {
+      const bytes = await store.get(key);
+      const span = bytes && decodeManifest(bytes);
+      if (span && span.id === parseKey(key)?.span) spans.push(span);
+    });
+    await Promise.all(reads);
+  }
+  return spans.sort((a, b) => b.createdAt - a.createdAt || a.id.localeCompare(b.id));
+}
+
+/** No method throws: a cache that fails is a warning, and the query goes on without it. */
+export class Entry {
+  /** Bytes of shards that this query has written. */
+  written = 0;
+  readonly #store: Store;
+  readonly #folder: string;
+  readonly #warn: (message: string) => void;
+  #writable: boolean;
+
+  constructor(store: Store, id: string, writable: boolean, warn: (message: string) => void) {
+    this.#store = store;
+    this.#folder = `${ROOT}${id}/`;
+    this.#writable = writable;
+    this.#warn = warn;
+  }
+
+  get writable(): boolean {
+    return this.#writable;
+  }
+
+  /** The spans that have all their shards, at the right sizes. */
+  async spans(): Promise<Span[]> {
+    try {
+      const files = await this.#store.list(this.#folder);
+      const sizes = new Map(files.map(({ key, size }) => [key, size]));
+      const isWhole = (span: Span): boolean =>
+        span.shards.every((shard) => sizes.get(this.#folder + shard.file) === sizeOf(shard));
+      const spans = await readSpans(this.#store, files);
+      await Promise.all(spans.filter((span) => !isWhole(span)).map((span) => this.drop(span)));
+      return spans.filter(isWhole);
+    } catch (error) {
+      this.#warn(`The cache in ${this.#store.name} could not be read, so the server is asked: ${messageOf(error)}`);
+      return [];
+    }
+  }
+
+  /** The shard's bytes with only the wanted sections filled in, or undefined if any of those is damaged. */
+  async read(shard: Shard, wanted: (section: number) => boolean): Promise<Uint8Array | undefined> {
+    const sections = shard.sections
+      .map(({ end, checksum }, index) => ({ start: shard.sections[index - 1]?.end ?? 0, end, checksum }))
+      .filter((_, index) => wanted(index) || index === shard.sections.length - 1);
+    const ranges: { offset: number; length: number }[] = [];
+    for (const { start, end } of sections) {
+      const last = ranges.at(-1);
+      if (last && last.offset + last.length === start) last.length += end - start;
+      else ranges.push({ offset: start, length: end - start });
+    }
+    const file = new Uint8Array(sizeOf(shard));
+    try {
+      for (const range of ranges)
+        file.set((await this.#store.get(this.#folder + shard.file, range)) ?? [], range.offset);
+    } catch {
+      return undefined;
+    }
+    return sections.every((section) => checksum(file.subarray(section.start, section.end)) === section.checksum)
+      ? file
+      : undefined;
+  }
+
+  async putShard(file: string, bytes: Uint8Array): Promise<boolean> {
+    this.written += bytes.length;
+    return this.#write(() => this.#store.put(this.#folder + file, bytes));
+  }
+
+  save(span: Span): Promise<boolean> {
+    return this.#write(() => this.#store.put(`${this.#folder + span.id}.json`, encodeManifest(span)));
+  }
+
+  async drop(span: Span): Promise<void> {
+    if (this.#writable) await this.remove([`${span.id}.json`, ...span.shards.map((shard) => shard.file)]);
+  }
+
+  async remove(files: readonly string[]): Promise<void> {
+    for (const file of files) await this.#store.delete(this.#folder + file).catch(() => undefined);
+  }
+
+  /** Marks the entry as used just now, for eviction. */
+  async touch(): Promise<void> {
+    await this.#write(() => this.#store.put(`${this.#folder}used`, new Uint8Array()));
+  }
+
+  stopWriting(why: string): void {
+    if (this.#writable) this.#warn(`The cache in ${this.#store.name} is not written to: ${why}`);
+    this.#writable = false;
+  }
+
+  async #write(put: () => Promise<void>): Promise<boolean> {
+    if (this.#writable) await put().catch((error) => this.stopWriting(messageOf(error)));
+    return this.#writable;
+  }
+}
