@@ -1,0 +1,105 @@
+// Times one case in a process of its own, so that start-up and peak memory are its own. Prints a line of JSON.
+// Usage: case.mjs <case> <workload> <uri> <folder>
+import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { BSON, MongoClient } from "mongodb";
+import { accelerate, open } from "xlr8-wasm";
+import { DAY, START, workloads } from "./workloads.mjs";
+
+const [name, workload, uri, folder] = process.argv.slice(2);
+const { schema, schemaWithId, sortKey } = workloads[workload];
+const client = await MongoClient.connect(uri);
+const db = client.db("bench");
+const collection = db.collection(workload);
+const end = +(await collection.findOne({}, { sort: { timestamp: -1 } })).timestamp + 1000;
+const between = (from, to) => ({ timestamp: { $gte: new Date(from), $lt: new Date(to) } });
+const dir = join(folder, "cache");
+const dumpPath = join(folder, `${workload}.bson`);
+const twoKeys = { [sortKey]: 1, timestamp: -1 };
+
+/** Takes the replies off the wire and decodes nothing, which no reader can beat. */
+async function drain(cursors) {
+  const step = Math.ceil((end - START) / cursors);
+  const one = (index) =>
+    client.withSession(async (session) => {
+      const filter = between(START + index * step, START + (index + 1) * step);
+      for (let request = { find: workload, filter }; ; ) {
+        const { cursor } = await db.command({ ...request, batchSize: 30_000 }, { raw: true, session });
+        const reply = Buffer.from(cursor.buffer, cursor.byteOffset, cursor.length);
+        const getMore = reply.readBigInt64LE(reply.lastIndexOf("\x12id\0") + 4);
+        if (getMore === 0n) return;
+        request = { getMore, collection: workload };
+      }
+    });
+  await Promise.all(Array.from({ length: cursors }, (_, index) => one(index)));
+  return {};
+}
+
+async function table(options, filter = between(START, end), sort = undefined) {
+  const cursor = accelerate(collection, { cache: { dir }, ...options }).find(filter, { sort });
+  const { numRows } = await cursor.toArrow();
+  const { fetchedRows, freshness, merge } = cursor.stats;
+  return { rows: numRows, fetchedRows, freshness, merge };
+}
+
+async function streamed(path, sort, options) {
+  const cursor = (await open(path, { schema })).find({}, { sort });
+  let rows = 0;
+  for await (const batch of cursor.batches(options)) rows += batch.numRows;
+  return { rows, merge: cursor.stats.merge };
+}
+
+function decodeDump() {
+  const bytes = readFileSync(dumpPath);
+  let rows = 0;
+  for (let at = 0; at < bytes.length; at += bytes.readInt32LE(at), rows++)
+    BSON.deserialize(bytes.subarray(at, at + bytes.readInt32LE(at)));
+  return { rows };
+}
+
+const month = (day) => between(START + day * DAY, START + (day + 30) * DAY);
+const fill = () => table({ schema });
+const large = join(folder, "large.bson");
+
+/** What is timed, then what is done first and not timed. */
+const CASES = {
+  drain1: [() => drain(1)],
+  drain2: [() => drain(2)],
+  drain4: [() => drain(4)],
+  driver: [async () => ({ rows: (await collection.find(between(START, end)).toArray()).length })],
+  cold: [fill],
+  uncached: [() => table({ schema, cache: false })],
+  declared: [() => table({ schema: schemaWithId })],
+  inferred: [() => table({})],
+  hit: [fill, fill],
+  sortedHit: [() => table({ schema }, undefined, twoKeys), fill],
+  month: [() => table({ schema }, month(1))],
+  slid: [() => table({ schema }, month(1)), () => table({ schema }, month(0))],
+  jsBson: [decodeDump],
+  dump: [async () => ({ rows: (await (await open(dumpPath, { schema: schemaWithId })).find().toArrow()).numRows })],
+  dumpInferred: [async () => ({ rows: (await (await open(dumpPath)).find().toArrow()).numRows })],
+  core: [() => streamed(dumpPath, twoKeys, { merge: "core" })],
+  duckdb: [() => streamed(dumpPath, twoKeys, { merge: "duckdb" })],
+  largeUnsorted: [() => streamed(large, undefined, { memoryLimitMb: 256 })],
+  largeCore: [() => streamed(large, twoKeys, { memoryLimitMb: 256, merge: "core" })],
+  largeDuckdb: [() => streamed(large, twoKeys, { memoryLimitMb: 256 })],
+};
+
+const [timed, before] = CASES[name];
+rmSync(dir, { recursive: true, force: true });
+await before?.();
+let [lastTick, latest] = [performance.now(), 0];
+const ticker = setInterval(() => {
+  latest = Math.max(latest, performance.now() - lastTick - 10);
+  lastTick = performance.now();
+}, 10);
+const started = performance.now();
+const result = await timed();
+const seconds = (performance.now() - started) / 1000;
+clearInterval(ticker);
+
+const cached = statSync(dir, { throwIfNoEntry: false }) ? readdirSync(dir, { recursive: true }) : [];
+const cacheBytes = cached.reduce((sum, file) => sum + (file.includes(".") ? statSync(join(dir, file)).size : 0), 0);
+const peakMb = process.resourceUsage().maxRSS / 1024;
+console.log(JSON.stringify({ ...result, seconds, peakMb, cacheMb: cacheBytes / 2 ** 20, timerLateMs: latest }));
+await client.close();

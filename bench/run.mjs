@@ -1,0 +1,126 @@
+// Prints our times beside the peers', from one run. See docs/performance.md.
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { cpus, tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
+import { MongoClient } from "mongodb";
+import { startMongod } from "../scripts/mongod.mjs";
+import { findMongod, findPython } from "../scripts/tools.mjs";
+import { dump, load, workloads } from "./workloads.mjs";
+
+const { values: flags } = parseArgs({
+  options: {
+    rows: { type: "string", default: "2000000" },
+    runs: { type: "string", default: "3" },
+    only: { type: "string" },
+    workload: { type: "string" },
+    standalone: { type: "boolean" },
+    uri: { type: "string" },
+  },
+});
+const rows = Number(flags.rows);
+const LARGE_COPIES = 10;
+
+// `against` names the case that the ratio is taken to. Slow cases run once.
+const CASES = [
+  { id: "drain", label: "Raw drain (best of 1, 2, 4 cursors)", variants: ["drain1", "drain2", "drain4"] },
+  { id: "cold", label: "xlr8-wasm, cold, cache writing on", against: "drain" },
+  { id: "uncached", label: "xlr8-wasm, cache off", against: "drain" },
+  { id: "driver", label: "Driver toArray()", against: "cold", once: true },
+  { id: "xlr8", label: "Python XLR8, cold", against: "cold", once: true, python: true },
+  { id: "pymongoarrow", label: "PyMongoArrow", against: "cold", once: true, python: true, workload: "candles" },
+  { id: "declared", label: "xlr8-wasm, cold, every field declared", against: "drain" },
+  { id: "inferred", label: "xlr8-wasm, cold, inferred", against: "declared" },
+  { id: "hit", label: "xlr8-wasm, cache hit", against: "drain" },
+  { id: "xlr8Hit", label: "Python XLR8, cache hit", against: "hit", once: true, python: true },
+  { id: "sortedHit", label: "xlr8-wasm, hit sorted by two keys", against: "drain" },
+  { id: "xlr8SortedHit", label: "Python XLR8, hit sorted by two keys", against: "sortedHit", once: true, python: true },
+  { id: "month", label: "30 days, cold", against: "drain" },
+  { id: "slid", label: "30 days, slid by one", against: "month" },
+  { id: "dump", label: "Dump to Arrow", file: true },
+  { id: "dumpInferred", label: "Dump to Arrow, inferred", against: "dump", file: true },
+  { id: "jsBson", label: "Dump decoded by js-bson", against: "dump", once: true, file: true },
+  { id: "core", label: "Dump sorted, core merge", file: true },
+  { id: "duckdb", label: "Dump sorted, DuckDB merge", against: "core", once: true, file: true },
+  { id: "largeUnsorted", label: "10× the rows in 256 MB, unsorted", large: true },
+  { id: "largeCore", label: "10× the rows in 256 MB, core merge", against: "largeUnsorted", large: true },
+  { id: "largeDuckdb", label: "10× the rows in 256 MB, DuckDB merge", against: "largeCore", large: true },
+].filter(({ id }) => !flags.only || flags.only.split(",").includes(id));
+
+function peersPython() {
+  try {
+    return CASES.some((one) => one.python) && findPython("peers", ["xlr8==0.1.10", "pymongoarrow"]);
+  } catch (error) {
+    console.error(`The Python peers are left out, as they could not be installed: ${error.message}`);
+  }
+}
+
+function runOnce(name, { python: isPython }, workload) {
+  const [program, script] = isPython ? [python, "peers.py"] : [process.execPath, "case.mjs"];
+  const parameters = [fileURLToPath(new URL(script, import.meta.url)), name, workload, server.uri, folder];
+  // The driver's objects need more than Node's default heap.
+  const env = name === "driver" ? { ...process.env, NODE_OPTIONS: "--max-old-space-size=8192" } : process.env;
+  return JSON.parse(execFileSync(program, parameters, { encoding: "utf8", env }).trim().split("\n").at(-1));
+}
+
+function measure(one, workload) {
+  const times = one.once || one.large ? 1 : Number(flags.runs);
+  const variants = (one.variants ?? [one.id]).map((name) => {
+    const results = Array.from({ length: times }, () => runOnce(name, one, workload)).sort(
+      (a, b) => a.seconds - b.seconds,
+    );
+    return { ...results[results.length >> 1], best: results[0].seconds };
+  });
+  return variants.sort((a, b) => a.seconds - b.seconds)[0];
+}
+
+function describe(one, result, results) {
+  const { seconds, best, peakMb, cacheMb, fetchedRows, freshness, merge } = result;
+  const base = results[one.against];
+  const notes = [
+    result.rows !== undefined && `${result.rows} rows`,
+    fetchedRows < result.rows && `${fetchedRows} fetched, checked by ${freshness}`,
+    /^(cold|xlr8)$/.test(one.id) && `cache ${cacheMb.toFixed(1)} MiB`,
+    one.id === "cold" && `timer at most ${result.timerLateMs.toFixed(0)} ms late`,
+    merge && `merged by ${merge}`,
+  ];
+  const ratio = base ? `${(seconds / base.seconds).toFixed(2)}× ${one.against}` : "";
+  return `| ${[one.label, seconds.toFixed(2), best.toFixed(2), ratio, peakMb.toFixed(0), notes.filter(Boolean).join("; ")].join(" | ")} |`;
+}
+
+const python = peersPython();
+const folder = mkdtempSync(join(tmpdir(), "xlr8-bench-"));
+const server = flags.uri
+  ? { uri: flags.uri }
+  : await startMongod(await findMongod(), { members: flags.standalone ? 0 : 1 });
+const client = await MongoClient.connect(server.uri);
+try {
+  const db = client.db("bench");
+  const { version } = await db.admin().serverInfo();
+  console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, MongoDB ${version}`);
+  for (const workload of flags.workload?.split(",") ?? Object.keys(workloads)) {
+    const cases = CASES.filter(
+      (one) => (python || !one.python) && (one.workload ?? (one.large ? "candles" : workload)) === workload,
+    );
+    await load(db, workload, rows);
+    if (cases.some((one) => one.file)) await dump(db, workload, join(folder, `${workload}.bson`));
+    // Otherwise the server would still be writing the load out during the first cases.
+    await db.admin().command({ fsync: 1 });
+    console.log(
+      `\n${workload}, ${rows} rows\n\n| Case | Median s | Best s | Time as a ratio | Peak MB | Notes |\n|---|--:|--:|---|--:|---|`,
+    );
+    const results = {};
+    for (const one of cases) {
+      if (one === cases.find(({ large }) => large)) await dump(db, workload, join(folder, "large.bson"), LARGE_COPIES);
+      results[one.id] = measure(one, workload);
+      console.log(describe(one, results[one.id], results));
+    }
+    rmSync(join(folder, "large.bson"), { force: true });
+  }
+} finally {
+  await client.close();
+  await server.stop?.();
+  rmSync(folder, { recursive: true, force: true });
+}
