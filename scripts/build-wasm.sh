@@ -11,23 +11,14 @@ fi
 out=${1:-$xlr8_root/rust/pkg}
 
 (cd "$xlr8_root/rust" && cargo fetch --quiet --locked)
-flags=(
-  -Ctarget-feature=+simd128
-  # Documents may nest 1,000 deep, and the walk is recursive.
-  -Clink-arg=-zstack-size=4194304
-  # Panic messages would otherwise carry the builder's folders.
-  "--remap-path-prefix=$HOME=~"
-)
-for registry in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/; do
-  flags+=("--remap-path-prefix=$registry=crates/")
-done
-flags+=("--remap-path-prefix=$(rustc --print sysroot)=rust")
+# The stack is large because documents may nest 1,000 deep, and the walk is recursive.
+flags="-Ctarget-feature=+simd128 -Clink-arg=-zstack-size=4194304 $(path_remaps)"
 
 # The module carries the hash of its source, which is how scripts/check-wasm.mjs tells that it is current.
 XLR8_SOURCE_HASH=$(node "$xlr8_root/scripts/check-wasm.mjs" --print-source-hash)
 [ "${profile[0]}" = --release ] || XLR8_SOURCE_HASH=quick
 export XLR8_SOURCE_HASH
 
-CFLAGS_wasm32_unknown_unknown="-msimd128 -mbulk-memory" RUSTFLAGS="${flags[*]}" \
+CFLAGS_wasm32_unknown_unknown="-msimd128 -mbulk-memory" RUSTFLAGS="$flags" \
   wasm-pack build "$xlr8_root/rust" "${profile[@]}" --target web --mode no-install --no-pack --out-dir "$out" -- --locked
 rm -f "$out/.gitignore" "$out"/*.wasm.d.ts

@@ -20,6 +20,14 @@ has_wasm_std() {
   compgen -G "$(rustc --print sysroot 2>/dev/null)/lib/rustlib/$xlr8_target/lib/libstd-*.rlib" >/dev/null
 }
 
+# Panic messages would otherwise carry the builder's folders into the module.
+path_remaps() {
+  printf -- '--remap-path-prefix=%s ' "$HOME=~" "$(rustc --print sysroot)=rust"
+  for registry in "${CARGO_HOME:-$HOME/.cargo}"/registry/src/*/; do
+    printf -- '--remap-path-prefix=%s ' "$registry=crates/"
+  done
+}
+
 # Debian ships the standard library's source but no WASM build of it.
 build_wasm_std() {
   local work destination sudo=()
@@ -28,7 +36,7 @@ build_wasm_std() {
   cargo new --quiet --lib --vcs none "$work/stdseed"
   (cd "$work/stdseed" &&
     RUSTC_BOOTSTRAP=1 __CARGO_DEFAULT_LIB_METADATA=wasmstd CARGO_TARGET_DIR="$work/target" \
-      RUSTFLAGS="-Zforce-unstable-if-unmarked -Cembed-bitcode=yes" \
+      RUSTFLAGS="-Zforce-unstable-if-unmarked -Cembed-bitcode=yes -Zlocation-detail=none $(path_remaps)" \
       cargo build --release --target $xlr8_target -Zbuild-std=std,panic_abort)
   [ "$(id -u)" -eq 0 ] || sudo=(sudo)
   "${sudo[@]}" mkdir -p "$destination"

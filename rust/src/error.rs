@@ -6,7 +6,7 @@ use serde::Serialize;
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Code {
     BadBson,
-    BadJson,
+
     BadParquet,
     TypeMismatch,
     LimitExceeded,

@@ -61,50 +61,45 @@ function settersOf(runner: Runner): Methods {
   };
 }
 
-function attach(cursor: object, runner: Runner, methods: object): void {
-  const descriptors = {
-    ...Object.getOwnPropertyDescriptors(outputsOf(runner)),
-    ...Object.getOwnPropertyDescriptors(methods),
-  };
-  for (const key of Reflect.ownKeys(descriptors) as string[])
-    Object.defineProperty(cursor, key, { ...descriptors[key], enumerable: false });
-  runners.set(cursor, runner);
-}
-
-/** Adds our outputs to a driver's cursor, and listens to the methods that shape its query. */
-export function extendCursor(cursor: object, runner: Runner): OpenCursor {
-  const inherited = Object.getPrototypeOf(cursor) as Methods;
-  const driver = (method: string, parameters: unknown[]): unknown => inherited[method]?.apply(cursor, parameters);
-  const listeners = Object.entries(settersOf(runner)).map(([method, set]) => [
-    method,
-    (...parameters: unknown[]) => {
-      // The driver goes first, so that what it refuses is not recorded.
-      const result = driver(method, parameters);
-      set?.(...parameters);
-      return result;
-    },
-  ]);
-  attach(cursor, runner, {
-    ...Object.fromEntries(listeners),
-    clone: () => extendCursor(driver("clone", []) as object, runner.clone()),
-    async close(...parameters: unknown[]) {
-      await Promise.all([runner.close(), driver("close", parameters)]);
-    },
-    map(...parameters: unknown[]) {
+/**
+ * A driver's cursor with our outputs added, listening to the methods that shape its query. It is a proxy because
+ * the driver keeps a field of its own called `documents`.
+ */
+export function extendCursor(driverCursor: object, runner: Runner): OpenCursor {
+  const outputs = outputsOf(runner);
+  const listeners: Methods = {
+    ...settersOf(runner),
+    map: () =>
       runner.refuse(
         new Xlr8Error(
           "UNSUPPORTED",
           "map() needs an object for each document, so it cannot come before a columnar output",
         ),
-      );
-      return driver("map", parameters);
+      ),
+  };
+  const cursor = new Proxy(driverCursor, {
+    has: (target, key) => key in outputs || key in target,
+    get(target, key) {
+      if (Object.hasOwn(outputs, key)) return Reflect.get(outputs, key);
+      const value: unknown = Reflect.get(target, key);
+      if (typeof value !== "function" || key === "constructor") return value;
+      return (...parameters: unknown[]) => {
+        // The driver goes first, so that what it refuses is not recorded.
+        const result = value.apply(target, parameters);
+        if (Object.hasOwn(listeners, key)) listeners[key as string]?.(...parameters);
+        if (key === "clone") return extendCursor(result, runner.clone());
+        if (key === "close" || key === Symbol.asyncDispose) return runner.close().then(() => result);
+        return result === target ? cursor : result;
+      };
     },
-  });
-  return cursor as OpenCursor;
+  }) as OpenCursor;
+  runners.set(cursor, runner);
+  return cursor;
 }
 
 export function ownCursor(runner: Runner): OpenCursor {
-  const cursor = {} as OpenCursor;
+  const cursor = outputsOf(runner) as OpenCursor;
+  runners.set(cursor, runner);
   const setters = Object.entries(settersOf(runner)).map(([method, set]) => [
     method,
     (...parameters: unknown[]) => {
@@ -112,7 +107,7 @@ export function ownCursor(runner: Runner): OpenCursor {
       return cursor;
     },
   ]);
-  attach(cursor, runner, {
+  Object.assign(cursor, {
     ...Object.fromEntries(setters),
     close: () => runner.close(),
     [Symbol.asyncIterator]: () => cursor.documents(),

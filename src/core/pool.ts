@@ -7,11 +7,12 @@ import { coreModule } from "../runtime/wasm.js";
 import { type Failure, toError } from "./failure.js";
 import { runLocally } from "./local.js";
 import type { Reply, TaskName, Tasks } from "./protocol.js";
-import type { WorkerApi } from "./worker.js";
+import type { Answer, WorkerApi } from "./worker.js";
 
 /** WASM memory never shrinks, so stopping a worker is the only way to give it back. */
 const IDLE_MILLISECONDS = 5000;
 const MAX_TASK_ATTEMPTS = 3;
+const SPARE_BUFFERS = 2;
 /** A worker takes about as long to start as this much BSON takes to convert a few times over. */
 export const LOCAL_BYTES = 1 << 20;
 
@@ -30,6 +31,7 @@ export interface Session {
 
 class PooledWorker {
   readonly thread = new Thread<WorkerApi>("worker");
+  #spare: ArrayBuffer[] = [];
   #users = 0;
   #cancelStop: (() => void) | undefined;
 
@@ -50,17 +52,31 @@ class PooledWorker {
     };
   }
 
+  /** Fresh memory costs a page fault for every 4 KiB, so the worker hands its inputs back to be filled again. */
+  #copy(bytes: Uint8Array): Uint8Array {
+    const index = this.#spare.findLastIndex((spare) => spare.byteLength >= bytes.length);
+    const buffer = index < 0 ? new ArrayBuffer(bytes.length + (bytes.length >> 2)) : this.#spare.splice(index, 1)[0];
+    const copy = new Uint8Array(buffer as ArrayBuffer, 0, bytes.length);
+    copy.set(bytes);
+    return copy;
+  }
+
   run: Run = async (name, job, buffers = []) => {
     const done = this.use();
     try {
       // The originals stay here: the driver keeps views into its replies, and a task may have to be sent again.
-      const copies = buffers.map((bytes) => new Uint8Array(bytes));
+      const copies = buffers.map((bytes) => this.#copy(bytes));
       const moved = transfer(
         copies,
-        copies.map((bytes) => bytes.buffer),
+        copies.map((bytes) => bytes.buffer as ArrayBuffer),
       );
-      const reply = await this.thread.call<Reply<TaskName> | Failure>((api) => api.run(name, job, moved));
-      if (!("code" in reply)) return reply as Reply<typeof name>;
+      const reply = await this.thread.call<Answer | Failure>((api) => api.run(name, job, moved));
+      if (!("code" in reply)) {
+        this.#spare = [...this.#spare, ...reply.spent]
+          .sort((a, b) => b.byteLength - a.byteLength)
+          .slice(0, SPARE_BUFFERS);
+        return { report: reply.report, buffers: reply.buffers } as Reply<typeof name>;
+      }
       // After a trap the core's memory cannot be trusted.
       if (reply.code === "INTERNAL") void this.thread.stop();
       throw toError(reply);

@@ -13,6 +13,8 @@ export type Columns = { kind: "declared"; layout: Layout } | { kind: "inferred";
 export interface Partitioning {
   windows?: { path: Path; milliseconds: number };
   by: Path[];
+  /** No schema has named a sub-document's fields, so it stands for all that it has. */
+  open: boolean;
 }
 
 export interface Order {
@@ -67,7 +69,7 @@ export interface Group {
   rows: number;
   start: number | null;
   values: string;
-  labels: (string | null)[];
+  labels: [Path, string][];
 }
 
 export interface ConvertReport {

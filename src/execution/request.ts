@@ -131,6 +131,7 @@ export async function prepare(query: Query, goal: Goal, context: Context): Promi
     partition: by && {
       windows: everyMs ? { path: parsePath(timeName ?? ""), milliseconds: everyMs } : undefined,
       by: by.flatMap((name) => expandParent(parsePath(name), declared)),
+      open: !declared,
     },
   };
 }

@@ -19,8 +19,13 @@ import { readBlock } from "../core/blocks.js";
 import { Xlr8Error } from "../errors.js";
 import { DuckDb } from "./duckdb.js";
 
+/** Each insert has a fixed cost, so blocks wait until there is this much of them. */
+const INSERT_BYTES = 8 << 20;
+
 export class DuckDbOrder {
   readonly #database: DuckDb;
+  readonly #waiting: RecordBatch[] = [];
+  #waitingBytes = 0;
   #created = false;
 
   constructor(memoryBytes: number) {
@@ -39,17 +44,27 @@ export class DuckDbOrder {
     ];
     const fields = children.map((child, index) => new Field(index === 0 ? "key" : "run", child.type, true));
     const batch = new RecordBatch(new Schema(fields), makeData({ type: new Struct(fields), length, children }));
-    await this.#database.insert("keys", tableToIPC(new Table(batch)), !this.#created);
+    this.#waiting.push(batch);
+    this.#waitingBytes += block.length;
+    if (this.#waitingBytes >= INSERT_BYTES) await this.#flush();
+  }
+
+  async #flush(): Promise<void> {
+    if (this.#waiting.length === 0) return;
+    this.#waitingBytes = 0;
+    await this.#database.insert("keys", tableToIPC(new Table(this.#waiting.splice(0))), !this.#created);
     this.#created = true;
   }
 
   async clear(): Promise<void> {
+    this.#waiting.length = 0;
     await this.#database.query('DROP TABLE IF EXISTS "keys"');
     this.#created = false;
   }
 
-  sort(): Promise<void> {
-    return this.#database.startStream('SELECT "run" FROM "keys" ORDER BY "key", "run"');
+  async sort(): Promise<void> {
+    await this.#flush();
+    await this.#database.startStream('SELECT "run" FROM "keys" ORDER BY "key", "run"');
   }
 
   /** The runs that the next rows come from, as 32-bit integers. */

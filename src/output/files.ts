@@ -11,7 +11,7 @@ import { columnNames } from "../schema/layout.js";
 import { samePath } from "../schema/paths.js";
 import { partitionFolder } from "./hive.js";
 import { type ParquetSettings, writeParquet } from "./parquet.js";
-import { partitionsOf } from "./partitions.js";
+import { partitionKeys, partitionsOf } from "./partitions.js";
 
 export interface Written {
   rows: number;
@@ -47,8 +47,8 @@ export async function writePartitioned(
   return wholeOrNothing(output, async () => {
     const [rows, partitioning] = await fetch();
     const { columns } = rows.layout;
-    const isKey = (place: number): boolean =>
-      partitioning.by.some((path) => samePath(path, columns[place]?.path ?? []));
+    const by = partitionKeys(partitioning, rows.layout);
+    const isKey = (place: number): boolean => by.some((path) => samePath(path, columns[place]?.path ?? []));
     const omit = settings.keepColumns ? [] : [...columns.keys()].filter(isKey);
     if (omit.length === columns.length)
       throw new Xlr8Error("INVALID_OPTION", "keepColumns: false would leave the files with no column");
@@ -66,7 +66,7 @@ export async function writePartitioned(
 
     const names = columnNames(columns);
     for await (const { group, blocks } of partitionsOf(rows, partitioning, context)) {
-      await write(partitionFolder(group, partitioning, names), blocks);
+      await write(partitionFolder(group, { ...partitioning, by }, names), blocks);
       written.rows += group.rows;
     }
     // An empty data set still has a schema.

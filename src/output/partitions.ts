@@ -5,7 +5,9 @@ import type { Group, Partitioning } from "../core/protocol.js";
 import type { Rows } from "../execution/assemble.js";
 import type { Context } from "../execution/context.js";
 import { binaryFromBase64 } from "../schema/ejson.js";
-import { type Document, deserialize } from "../schema/values.js";
+import { expandParent, type Layout } from "../schema/layout.js";
+import { type Path, startsWith } from "../schema/paths.js";
+import { type Document, deserialize, isDocument } from "../schema/values.js";
 import { recut } from "./batches.js";
 
 export interface PartitionInfo {
@@ -26,6 +28,11 @@ export interface Partition {
   readonly blocks: AsyncIterable<Block>;
 }
 
+/** The `by` fields, with parents opened now that the columns are known. */
+export function partitionKeys({ by, open }: Partitioning, { columns }: Layout): Path[] {
+  return open ? by.flatMap((path) => expandParent(path, columns)) : by;
+}
+
 /** The same rows, in blocks that each lie within one partition. */
 async function* cutAtBoundaries({ blocks, groups, layout }: Rows, context: Context): AsyncGenerator<Block> {
   let [next, left] = [0, 0];
@@ -43,9 +50,11 @@ async function* cutAtBoundaries({ blocks, groups, layout }: Rows, context: Conte
 
 export async function* partitionsOf(
   rows: Rows,
-  { windows, by }: Partitioning,
+  partitioning: Partitioning,
   context: Context,
 ): AsyncGenerator<Partition> {
+  const { windows, by } = partitioning;
+  const keys = partitionKeys(partitioning, rows.layout);
   const blocks = cutAtBoundaries(rows, context);
   async function* take(count: number): AsyncGenerator<Block> {
     for (let left = count; left > 0; ) {
@@ -56,10 +65,16 @@ export async function* partitionsOf(
   }
   for (const [index, group] of rows.groups.entries()) {
     const values = deserialize(binaryFromBase64(group.values, 0).buffer);
+    const valueAt = (path: Path): unknown => {
+      const place = by.findIndex((parent) => startsWith(path, parent));
+      const inside = (value: unknown, name: string) =>
+        isDocument(value) && Object.hasOwn(value, name) ? value[name] : null;
+      return path.slice(by[place]?.length).reduce(inside, values[place]) ?? null;
+    };
     const info = {
       start: group.start === null ? null : new Date(group.start),
       end: group.start === null || !windows ? null : new Date(group.start + windows.milliseconds),
-      values: Object.fromEntries(by.map((path, place) => [path.join("."), values[place] ?? null])),
+      values: Object.fromEntries(keys.map((path) => [path.join("."), valueAt(path)])),
       rows: group.rows,
       index,
       total: rows.groups.length,

@@ -1,6 +1,6 @@
 /** The export formats other than Parquet, as streams of bytes. */
 
-import { type Data, RecordBatchFileWriter, RecordBatchStreamWriter } from "apache-arrow";
+import { type Data, RecordBatch, RecordBatchFileWriter, RecordBatchStreamWriter } from "apache-arrow";
 import { documentBytes, toBatch } from "../core/blocks.js";
 import type { Rows } from "../execution/assemble.js";
 import type { Context } from "../execution/context.js";
@@ -23,9 +23,11 @@ export async function* arrowBytes({ blocks, layout }: Rows, format: "file" | "st
     await new Promise((resolve) => setTimeout(resolve));
     return written.splice(0);
   };
-  writer.reset(undefined, arrowSchema(layout.columns));
+  const schema = arrowSchema(layout.columns);
+  writer.reset(undefined, schema);
   for await (const block of blocks) {
-    writer.write(toBatch(block, layout.columns.length));
+    // Given a batch whose schema differs in any detail, the writer would close without a word.
+    writer.write(new RecordBatch(schema, toBatch(block, layout.columns.length).data));
     yield* await flushed();
   }
   writer.finish().close();

@@ -21,7 +21,7 @@ const ANY_CHILDREN: readonly (readonly [string, () => arrow.DataType])[] = [
   ["document_value", () => new arrow.Utf8()],
   ["array_value", () => new arrow.Utf8()],
   ["bool_value", () => new arrow.Bool()],
-  ["datetime_value", () => new arrow.Timestamp(arrow.TimeUnit.MILLISECOND)],
+  ["datetime_value", () => new arrow.Timestamp(arrow.TimeUnit.MILLISECOND, null)],
   ["null_value", () => new arrow.Bool()],
   ["ejson_value", () => new arrow.Utf8()],
 ];

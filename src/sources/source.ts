@@ -92,7 +92,7 @@ export interface Server {
   /** The values of `field`, in order and with their BSON types, in those of `size` random documents that match. */
   sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]>;
   snapshotTime(): Promise<ClusterTime>;
-  /** Reports each change after `since`, and gives the time that it reached: `until`, unless that took too long. */
+  /** Reports each change from `since` on, and gives the time that it reached: `until`, unless that took too long. */
   changes(
     since: ClusterTime,
     until: ClusterTime,

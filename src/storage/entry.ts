@@ -30,7 +30,7 @@ export async function readSpans(store: Store, files: readonly StoredFile[]): Pro
 
 /** No method throws: a cache that fails is a warning, and the query goes on without it. */
 export class Entry {
-  /** Bytes of shards that this query has written. */
+  /** Bytes that this query has written. */
   written = 0;
   readonly #store: Store;
   readonly #folder: string;
@@ -87,13 +87,16 @@ export class Entry {
       : undefined;
   }
 
-  async putShard(file: string, bytes: Uint8Array): Promise<boolean> {
+  /** Tells whether the entry is still writable. */
+  async put(file: string, bytes: Uint8Array): Promise<boolean> {
+    if (!this.#writable) return false;
     this.written += bytes.length;
-    return this.#write(() => this.#store.put(this.#folder + file, bytes));
+    await this.#store.put(this.#folder + file, bytes).catch((error) => this.stopWriting(messageOf(error)));
+    return this.#writable;
   }
 
   save(span: Span): Promise<boolean> {
-    return this.#write(() => this.#store.put(`${this.#folder + span.id}.json`, encodeManifest(span)));
+    return this.put(`${span.id}.json`, encodeManifest(span));
   }
 
   async drop(span: Span): Promise<void> {
@@ -106,16 +109,11 @@ export class Entry {
 
   /** Marks the entry as used just now, for eviction. */
   async touch(): Promise<void> {
-    await this.#write(() => this.#store.put(`${this.#folder}used`, new Uint8Array()));
+    await this.put("used", new Uint8Array());
   }
 
   stopWriting(why: string): void {
     if (this.#writable) this.#warn(`The cache in ${this.#store.name} is not written to: ${why}`);
     this.#writable = false;
-  }
-
-  async #write(put: () => Promise<void>): Promise<boolean> {
-    if (this.#writable) await put().catch((error) => this.stopWriting(messageOf(error)));
-    return this.#writable;
   }
 }

@@ -84,7 +84,8 @@ class Damage {
   }
 
   add({ at, kind, id, now }: Change): void {
-    if (this.span.checkpoint && !isBefore(this.span.checkpoint, at)) return;
+    // The stream ends at a drop or a rename, so nothing can be said for spans that are newer than that either.
+    if (kind !== "all" && this.span.checkpoint && !isBefore(this.span.checkpoint, at)) return;
     if (kind === "all" || this.span.timeField === null) this.#spoilt.add(EVERYTHING);
     // An event does not say where its document was, so any shard that may hold the _id is suspect.
     for (const shard of kind === "insert" ? [] : this.#intact) {

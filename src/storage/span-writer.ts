@@ -21,7 +21,7 @@ export class SpanWriter {
   async store(report: ConvertReport, bytes: Uint8Array, bsonBytes: number): Promise<Shard | undefined> {
     if (!report.shard || this.#closed) return undefined;
     const file = `${this.#id}-${this.#writes.size}.parquet`;
-    const write = this.#entry.putShard(file, bytes);
+    const write = this.#entry.put(file, bytes);
     this.#writes.set(file, write);
     await write;
     return { file, rows: report.taken, bsonBytes, times: report.times, ...report.shard };

@@ -256,11 +256,14 @@ impl<'a> Value<'a> {
     /// The first element of that name, which is the one that the server's queries see.
     #[inline]
     pub fn get(self, wanted: &[u8]) -> Result<Option<Value<'a>>> {
-        for element in self.elements() {
-            let (name, value) = element?;
-            if keys::same_bytes(name, wanted) {
-                return Ok(Some(value));
+        let mut rest = self.body();
+        while let Some((&tag, after_tag)) = rest.split_first() {
+            if let Some((name, [0, after_name @ ..])) = after_tag.split_at_checked(wanted.len())
+                && keys::same_bytes(name, wanted)
+            {
+                return Ok(Some(Value::read(tag, after_name)?.0));
             }
+            rest = Value::read(tag, split_name(after_tag)?.1)?.1;
         }
         Ok(None)
     }

@@ -3,6 +3,28 @@
 use super::{FINE_TIME_HEAD, Value, tag};
 use crate::error::Result;
 
+/// `extend_from_slice` for slices that are mostly short. In WASM a copy of unknown length is a call out of the
+/// module, which costs more than two overlapping moves of a fixed size.
+#[inline(always)]
+pub fn append(out: &mut Vec<u8>, bytes: &[u8]) {
+    #[inline(always)]
+    fn both_ends<const N: usize>(out: &mut Vec<u8>, bytes: &[u8]) {
+        if let (Some(first), Some(last)) = (bytes.first_chunk::<N>(), bytes.last_chunk::<N>()) {
+            let last_start = out.len() + bytes.len() - N;
+            out.extend_from_slice(first);
+            out.truncate(last_start);
+            out.extend_from_slice(last);
+        }
+    }
+    match bytes.len() {
+        0..4 => bytes.iter().for_each(|&byte| out.push(byte)),
+        4..8 => both_ends::<4>(out, bytes),
+        8..16 => both_ends::<8>(out, bytes),
+        16..=32 => both_ends::<16>(out, bytes),
+        _ => out.extend_from_slice(bytes),
+    }
+}
+
 /// Writes a document or array, whose elements `body` appends.
 #[inline]
 pub fn container(out: &mut Vec<u8>, body: impl FnOnce(&mut Vec<u8>) -> Result<()>) -> Result<()> {
@@ -30,7 +52,7 @@ pub fn close(out: &mut Vec<u8>, start: usize) {
 pub fn header(out: &mut Vec<u8>, tag: u8, name: &[u8]) -> usize {
     let at = out.len();
     out.push(tag);
-    out.extend_from_slice(name);
+    append(out, name);
     out.push(0);
     at
 }
@@ -57,7 +79,7 @@ pub fn element(out: &mut Vec<u8>, name: &[u8], value: Value) {
 #[inline]
 pub fn string(out: &mut Vec<u8>, text: &[u8]) {
     out.extend_from_slice(&(text.len() as u32 + 1).to_le_bytes());
-    out.extend_from_slice(text);
+    append(out, text);
     out.push(0);
 }
 

@@ -6,26 +6,40 @@ use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, NullBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::DataType;
 
+use crate::bson::write::append;
+
 #[derive(Default)]
-pub struct Bits(Vec<u64>);
+pub struct Bits {
+    /// Bits below this are all set, and not yet written down: most columns never have another kind.
+    leading: usize,
+    words: Vec<u64>,
+}
 
 impl Bits {
     #[inline(always)]
     pub fn set(&mut self, row: usize) {
-        if row / 64 >= self.0.len() {
+        if row == self.leading {
+            self.leading += 1;
+            return;
+        }
+        if row / 64 >= self.words.len() {
             self.grow(row);
         }
-        self.0[row / 64] |= 1 << (row % 64);
+        self.words[row / 64] |= 1 << (row % 64);
     }
 
     #[cold]
     fn grow(&mut self, row: usize) {
-        self.0.resize(row / 32 + 1, 0);
+        self.words.resize(row / 32 + 1, 0);
     }
 
     fn take(&mut self, rows: usize) -> Buffer {
-        let mut words = std::mem::take(&mut self.0);
+        let Self { leading, mut words } = std::mem::take(self);
         words.resize(rows.div_ceil(64), 0);
+        words[..leading / 64].fill(u64::MAX);
+        if let Some(last) = words.get_mut(leading / 64) {
+            *last |= (1 << (leading % 64)) - 1;
+        }
         Buffer::from_vec(words)
     }
 
@@ -153,7 +167,7 @@ impl Bytes {
     #[inline(always)]
     pub fn set(&mut self, row: usize, value: &[u8]) {
         self.offsets.start(row, self.data.len());
-        self.data.extend_from_slice(value);
+        append(&mut self.data, value);
     }
 
     pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {

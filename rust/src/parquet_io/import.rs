@@ -341,6 +341,6 @@ fn write_any(children: &[ArrayRef], row: usize, out: &mut Vec<u8>) -> Option<u8>
         12 => Some(tag::NULL),
         // Python XLR8 writes some documents as text that is not JSON. That stays the text it is.
         _ => text_at(child, row)
-            .map(|text| json::parse_any(text.as_bytes(), out).unwrap_or_else(|| write_text(text, out))),
+            .map(|text| json::parse_any(text, out).unwrap_or_else(|| write_text(text, out))),
     }
 }

@@ -14,6 +14,9 @@ pub struct SortField {
     pub descending: bool,
 }
 
+/// What an empty array sorts as.
+const NO_ELEMENT: Value = Value { tag: tag::UNDEFINED, bytes: &[] };
+
 /// A path, followed as far as a value or an array.
 #[derive(Clone, Copy)]
 struct Progress<'a, 'p> {
@@ -49,6 +52,9 @@ impl<'a, 'p> Progress<'a, 'p> {
         };
         Ok(match self.value.get(part.as_bytes())? {
             None => None,
+            Some(item) if rest.is_empty() && item.tag == tag::ARRAY && item.body().is_empty() => {
+                Some(Self::done(NO_ELEMENT))
+            }
             Some(item) if rest.is_empty() => Some(Self::done(item)),
             Some(item) if item.tag == tag::ARRAY => Some(Self { value: item, rest, at_array: true }),
             Some(item) => Some(Self::follow(item, rest)?),
@@ -119,7 +125,7 @@ fn try_elements(
         try_elements(document, paths, fields, least)
     };
     if array.body().is_empty() {
-        return try_item(Value { tag: tag::UNDEFINED, bytes: &[] });
+        return try_item(NO_ELEMENT);
     }
     array.elements().try_for_each(|element| try_item(element?.1))
 }

@@ -5,7 +5,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
 
 use super::value;
-use crate::bson::{Value, ejson, path, tag, write};
+use crate::bson::{Value, deeper, ejson, path, tag, write};
 use crate::error::Result;
 
 #[derive(Debug, Clone, Deserialize)]
@@ -18,6 +18,8 @@ pub struct Windows {
 pub struct Partitioning {
     pub windows: Option<Windows>,
     pub by: Vec<Vec<String>>,
+    /// No schema has named a sub-document's fields, so it stands for all that it has, in whatever order.
+    pub open: bool,
 }
 
 /// The rows of one partition in one page.
@@ -29,11 +31,38 @@ pub struct Group {
     start: Option<i64>,
     /// The `by` values as a BSON array, in base64.
     values: String,
-    /// The same values as text; null stays null.
-    labels: Vec<Option<String>>,
+    /// Those values as text, and the fields inside them if they are open. Nulls are left out.
+    labels: Vec<(Vec<String>, String)>,
+}
+
+type Leaf<'a> = (Vec<String>, Value<'a>);
+
+/// The values under a path that are neither documents nor null.
+fn collect_leaves<'a>(path: Vec<String>, value: Value<'a>, leaves: &mut Vec<Leaf<'a>>) -> Result<()> {
+    match value.tag {
+        tag::NULL => {}
+        tag::DOCUMENT => {
+            deeper(path.len())?;
+            for element in value.elements() {
+                let (name, child) = element?;
+                collect_leaves([&path[..], &[String::from_utf8_lossy(name).into()]].concat(), child, leaves)?;
+            }
+        }
+        _ => leaves.push((path, value)),
+    }
+    Ok(())
 }
 
 impl Partitioning {
+    fn leaves<'a>(&self, by: &[String], value: Value<'a>) -> Result<Vec<Leaf<'a>>> {
+        let mut leaves = Vec::new();
+        if self.open && value.tag == tag::DOCUMENT {
+            collect_leaves(by.to_vec(), value, &mut leaves)?;
+            leaves.sort_by(|a, b| a.0.cmp(&b.0));
+        }
+        Ok(leaves)
+    }
+
     fn window_start(&self, document: Value) -> Result<Option<i64>> {
         let Some(Windows { path, milliseconds }) = &self.windows else { return Ok(None) };
         let time = path::get(document, path)?.and_then(Value::time);
@@ -45,9 +74,21 @@ impl Partitioning {
             Some(start) => value::write(Value { tag: tag::DATE, bytes: &start.to_le_bytes() }, false, out)?,
             None => value::write(Value::NULL, false, out)?,
         }
-        self.by
-            .iter()
-            .try_for_each(|by| value::write(path::get(document, by)?.unwrap_or(Value::NULL), false, out))
+        for by in &self.by {
+            let value = path::get(document, by)?.unwrap_or(Value::NULL);
+            for (path, leaf) in self.leaves(by, value)? {
+                // Above every type's rank, so that the key cannot be taken for that of a plain value.
+                out.push(0xFF);
+                out.extend(path.join("\0").bytes().chain([0, 0xFF]));
+                value::write(leaf, false, out)?;
+            }
+            value::write(
+                if self.open && value.tag == tag::DOCUMENT { Value::NULL } else { value },
+                false,
+                out,
+            )?;
+        }
+        Ok(())
     }
 
     pub fn group(&self, document: Value, key: &[u8]) -> Result<Group> {
@@ -56,9 +97,12 @@ impl Partitioning {
             for (index, by) in self.by.iter().enumerate() {
                 let value = path::get(document, by)?.unwrap_or(Value::NULL);
                 write::element(out, index.to_string().as_bytes(), value);
-                let mut label = Vec::new();
-                ejson::write_plain(value, &mut label)?;
-                labels.push((value.tag != tag::NULL).then(|| String::from_utf8_lossy(&label).into()));
+                let own = (value.tag != tag::NULL).then(|| (by.clone(), value));
+                for (path, leaf) in own.into_iter().chain(self.leaves(by, value)?) {
+                    let mut label = Vec::new();
+                    ejson::write_plain(leaf, &mut label)?;
+                    labels.push((path, String::from_utf8_lossy(&label).into()));
+                }
             }
             Ok(())
         })?;

@@ -4,6 +4,7 @@
 use std::cmp::Ordering;
 
 use crate::bson::decimal::{Decimal, Finite, digit_count};
+use crate::bson::write::append;
 use crate::bson::{Value, deeper, exact_double, tag};
 use crate::error::Result;
 
@@ -102,7 +103,7 @@ fn text(text: &[u8], out: &mut Vec<u8>) {
         if index > 0 {
             out.extend([0, 0xFF]);
         }
-        out.extend_from_slice(run);
+        append(out, run);
     }
     out.extend([0, 0]);
 }

@@ -1,8 +1,8 @@
 /**
  * Whole reply batches from the driver's own cursor.
  *
- * A hand-written getMore would be as fast, but only the driver's cursor stays on the server that holds it and
- * applies every option as `find()` does. With `raw`, each document is a view into its reply, so the first one
+ * It indexes each reply's documents on the calling thread, which plain commands avoid, but only it stays on the
+ * server that holds the cursor whatever the read preference, and applies every option as `find()` does. With `raw`, each document is a view into its reply, so the first one
  * shows where the whole batch lies, and the rest need never be touched.
  */
 
@@ -45,7 +45,7 @@ function takeBatch(cursor: FindCursor<Uint8Array>, first: Uint8Array): Page {
 }
 
 /** How long a first reply is waited for after an abort, since a cursor cannot be killed before its id is known. */
-const GRACE_MS = 500;
+export const GRACE_MS = 500;
 
 /** `open` is given a signal that makes the driver drop the connection, which ends the query on the server. */
 export async function* batchesOf(

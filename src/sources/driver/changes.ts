@@ -45,7 +45,7 @@ export async function readChanges(
   };
   const stream = target.collection.watch<ChangeEvent, ChangeEvent>([{ $project: fields }], {
     ...PLAIN_VALUES,
-    // From the time itself rather than just after it, so that the server confirms it still has that history.
+    // Not just after `since`: a new stream's token names its start before anything there has been read.
     startAtOperationTime: target.toTimestamp(since),
     ...(timeField && { fullDocument: "updateLookup" }),
     maxAwaitTimeMS: WAIT_MS,
@@ -64,7 +64,7 @@ export async function readChanges(
         continue;
       }
       const at = target.fromTimestamp(event.clusterTime);
-      if (!isBefore(since, at)) continue;
+
       const kind = KINDS[event.operationType] ?? "all";
       seen({ at, kind, id: event.id, now: event.present ? { time: event.time } : undefined });
       if (kind === "all") return until;

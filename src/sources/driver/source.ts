@@ -2,6 +2,7 @@ import type { Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mon
 import { dateFieldsOf } from "../date-fields.js";
 import type { ClusterTime, Page, Read, Source } from "../source.js";
 import { batchesOf } from "./batches.js";
+import { batchesByCommand, commandsSuffice } from "./commands.js";
 import { DriverServer } from "./server.js";
 import { defined, PLAIN_VALUES, Target } from "./target.js";
 import { isTransient, unlessRefused } from "./transient.js";
@@ -17,6 +18,7 @@ export class DriverSource implements Source {
   }
 
   pages(read: Read, signal: AbortSignal): AsyncIterable<Page> {
+    if (commandsSuffice(this.#target, read)) return batchesByCommand(this.#target, read, signal);
     const { collection, options } = this.#target;
     const ours: FindOptions = {
       projection: read.projection as FindOptions["projection"],

@@ -1,0 +1,15 @@
+//! Whatever the JSON parser accepts must be well-formed BSON.
+
+#![no_main]
+
+use xlr8_core::bson::Value;
+use xlr8_core::error::Code;
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let mut bytes = Vec::new();
+    if let Some(tag) = xlr8_core::json::parse_any(text, &mut bytes) {
+        let (value, rest) = Value::read(tag, &bytes).expect("a value");
+        assert!(rest.is_empty());
+        assert!(value.validate(0).err().is_none_or(|error| error.0.code == Code::LimitExceeded));
+    }
+});

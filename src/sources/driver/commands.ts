@@ -1,0 +1,112 @@
+/** Whole reply batches from hand-written `find` and `getMore` commands: the least work that the driver can be asked to do. */
+
+import { Xlr8Error } from "../../errors.js";
+import type { Document } from "../../schema/values.js";
+import type { Page, Read } from "../source.js";
+import { GRACE_MS } from "./batches.js";
+import { defined, PLAIN_VALUES, type Target } from "./target.js";
+
+/** The options that are passed on here, or that have no bearing on raw batches. */
+const UNDERSTOOD = new Set(["hint", "collation", "comment", "maxTimeMS", "readConcern", "readPreference", "batchSize"]);
+const [STRING, DOCUMENT, ARRAY, TIMESTAMP, INT64] = [0x02, 0x03, 0x04, 0x11, 0x12];
+
+/** A `getMore` goes to whichever server the read preference picks, so there must be only one that it can pick. */
+export function commandsSuffice({ client, collection, options, readsPrimary }: Target, read: Read): boolean {
+  const { hosts, replicaSet, directConnection, srvHost, loadBalanced, autoEncryption } = client.options;
+  const oneServer =
+    directConnection || (readsPrimary && !loadBalanced && (replicaSet || (hosts.length === 1 && !srvHost)));
+  const plain = Object.keys(defined(options)).every((name) => UNDERSTOOD.has(name)) && (read.limit ?? 0) >= 0;
+  const special = autoEncryption || collection.timeoutMS !== undefined || Array.isArray(read.projection);
+  return Boolean(oneServer) && plain && !special;
+}
+
+/** Finds the batch and the id in a reply's `cursor` document. */
+function parseCursor(bytes: Uint8Array): { id: bigint; page: Page } {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let id: bigint | undefined;
+  let page: Page | undefined;
+  for (let at = 4; bytes[at] && (id === undefined || !page); ) {
+    const [type, value] = [bytes[at], bytes.indexOf(0, at + 1) + 1];
+    if (type === INT64) id = view.getBigInt64(value, true);
+    if (type === ARRAY) {
+      const end = value + view.getInt32(value, true);
+      let documents = 0;
+      for (let item = value + 4; item < end - 1; documents++) {
+        while (bytes[item++]);
+        item += Math.max(view.getInt32(item, true), 5);
+      }
+      page = { bytes: bytes.subarray(value, end), framing: "array", documents };
+    }
+    if (type === INT64 || type === TIMESTAMP) at = value + 8;
+    else if (type === STRING || type === DOCUMENT || type === ARRAY)
+      at = value + view.getInt32(value, true) + (type === STRING ? 4 : 0);
+    else break;
+  }
+  if (id === undefined || !page) throw new Xlr8Error("BAD_BSON", "The server's reply has no cursor id or no batch");
+  return { id, page };
+}
+
+function findCommand(target: Target, read: Read): Document {
+  const { collection, options } = target;
+  const given = options.readConcern ?? collection.readConcern;
+  const level = typeof given === "string" ? given : given?.level;
+  const snapshot = read.atClusterTime && { level: "snapshot", atClusterTime: target.toTimestamp(read.atClusterTime) };
+  return defined({
+    find: collection.collectionName,
+    filter: read.filter,
+    projection: read.projection ?? undefined,
+    sort: read.sort && new Map(read.sort),
+    allowDiskUse: read.sort && true,
+    skip: read.skip || undefined,
+    limit: read.limit || undefined,
+    hint: read.hint ?? options.hint ?? undefined,
+    collation: options.collation ?? undefined,
+    comment: options.comment,
+    maxTimeMS: options.maxTimeMS ?? undefined,
+    readConcern: snapshot ?? (level && { level }),
+    batchSize: read.pageRows,
+  });
+}
+
+export async function* batchesByCommand(target: Target, read: Read, signal: AbortSignal): AsyncGenerator<Page> {
+  signal.throwIfAborted();
+  const { db, client, collection, readPreference, options } = target;
+  const { collectionName, bsonOptions } = collection;
+  const session = client.startSession({ causalConsistency: false });
+  const disconnect = new AbortController();
+  const shared = { ...bsonOptions, ...PLAIN_VALUES, readPreference, session };
+  let id = 0n;
+  let killing: Promise<unknown> | undefined;
+  let grace: ReturnType<typeof setTimeout> | undefined;
+  const kill = (): void => {
+    if (id !== 0n)
+      killing ??= db.command({ killCursors: collectionName, cursors: [id] }, shared).catch(() => undefined);
+  };
+  const interrupt = (): void => {
+    kill();
+    grace = setTimeout(() => disconnect.abort(), GRACE_MS);
+  };
+  signal.addEventListener("abort", interrupt);
+  try {
+    for (let command = findCommand(target, read); ; ) {
+      const reply = await db.command(command, { ...shared, raw: true, signal: disconnect.signal });
+      const cursor = parseCursor(reply.cursor);
+      id = cursor.id;
+      signal.throwIfAborted();
+      if (cursor.page.documents > 0) yield cursor.page;
+      if (id === 0n) return;
+      command = defined({
+        getMore: id,
+        collection: collectionName,
+        batchSize: read.pageRows,
+        comment: options.comment,
+      });
+    }
+  } finally {
+    signal.removeEventListener("abort", interrupt);
+    clearTimeout(grace);
+    kill();
+    await killing;
+    await session.endSession().catch(() => undefined);
+  }
+}

@@ -1,0 +1,209 @@
+import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
+import fc from "fast-check";
+import { Decimal128, ObjectId } from "mongodb";
+import { accelerate, memoryStore, Schema, Types, toDocuments } from "xlr8-wasm";
+import { documents as anyDocuments, number } from "./support/arbitraries.mjs";
+import {
+  collect,
+  day,
+  days,
+  failsWith,
+  idsOf,
+  newFolder,
+  openDump,
+  property,
+  readings,
+  runScript,
+  times,
+  writeDump,
+} from "./support/helpers.mjs";
+import { useServer } from "./support/server.mjs";
+
+const { test, fill, watched } = await useServer();
+
+const path = fc.constantFrom("a", "a", "b", "b", "a.a", "a.b", "b.a.b", "a.0", "a.1.b", "absent");
+const sorts = fc
+  .uniqueArray(fc.tuple(path, fc.constantFrom(1, -1)), { minLength: 1, maxLength: 3, selector: ([name]) => name })
+  .map((keys) => [...keys, ["_id", 1]]);
+const mixed = fc.array(fc.oneof(anyDocuments("a", "b"), fc.record({ a: number, b: number })), {
+  minLength: 20,
+  maxLength: 60,
+});
+const onlyId = new Schema({ fields: { _id: Types.Int() } });
+
+for (const [merge, runs] of [
+  ["auto", 200],
+  ["core", 200],
+  ["duckdb", 12],
+]) {
+  test(`random sorts over mixed values give the server's order, with merge: ${merge}`, async () => {
+    let compared = 0;
+    const check = async (random, sort, schema) => {
+      const collection = await fill(
+        random.map((document, _id) => ({ _id, t: day(_id % 5), ...document })),
+        { t: 1 },
+      );
+      const fast = accelerate(collection, { merge, schema, chunk: "1d", cache: { store: memoryStore() } });
+      // The server refuses a document whose sort keys lie in two arrays, and so must we.
+      const refused = [];
+      for (const _id of random.keys())
+        await collection
+          .find({ _id: { $in: [_id, -1] } })
+          .project({ _id: 1 })
+          .sort(sort)
+          .toArray()
+          .catch(() => refused.push(_id));
+      if (refused.length > 0 && merge !== "duckdb")
+        await assert.rejects(fast.find(days(0, 5)).sort(sort).toArrow(), failsWith("INVALID_SORT", /parallel arrays/));
+      await collection.deleteMany({ _id: { $in: refused } });
+      const expected = idsOf(await collection.find().project({ _id: 1 }).sort(sort).toArray());
+      for (let pass = 0; pass < (merge === "duckdb" ? 1 : 2); pass++) {
+        const cursor = fast.find(days(0, 5)).sort(sort);
+        assert.deepEqual(idsOf(await cursor.toArrow()), expected);
+        assert.equal(cursor.stats.merge, merge === "auto" ? "core" : merge);
+      }
+      compared += expected.length;
+      await collection.drop();
+    };
+    await fc.assert(fc.asyncProperty(mixed, sorts, fc.constantFrom(undefined, onlyId), check), {
+      ...property(runs),
+      endOnFailure: merge === "duckdb",
+    });
+    assert.ok(compared > runs * 15);
+  });
+}
+
+test("the server is not asked to sort, and a sort by time needs no merge", async () => {
+  const main = await fill(readings(3000).reverse(), { t: 1 });
+  const { collection, sent } = watched(main);
+  for (const [sort, strategy] of [
+    [{ t: -1, n: 1 }, "chunks"],
+    [{ t: 1 }, "chunks"],
+    [{ n: -1, t: 1 }, "memory"],
+  ]) {
+    const cursor = accelerate(collection, { chunk: "1d", cache: false }).find(days(0, 10)).sort(sort);
+    assert.deepEqual(idsOf(await cursor.toArrow()), idsOf(await main.find().sort(sort).toArray()));
+    const plan = await cursor.plan();
+    assert.deepEqual([plan.sort, plan.merge], [strategy, cursor.stats.merge]);
+  }
+  assert.deepEqual(
+    sent("find").filter(({ sort }) => sort),
+    [],
+  );
+});
+
+test("a sort by time places undated documents and arrays as the server does", async () => {
+  for (const odd of [
+    [{ t: "text" }, {}, { t: /x/ }],
+    [{ t: [day(1), day(8)] }, { t: [5, day(3)] }],
+  ]) {
+    const collection = await fill(
+      [...readings(20), ...odd.map((document, index) => ({ _id: 100 + index, ...document }))],
+      { t: 1 },
+    );
+    const fast = accelerate(collection, { timeField: "t", chunk: "2d", cache: { store: memoryStore() } });
+    for (const filter of [{}, days(2, 9)]) {
+      for (const sort of [
+        { t: 1, _id: 1 },
+        { t: -1, _id: 1 },
+      ]) {
+        assert.deepEqual(
+          idsOf(await fast.find(filter).sort(sort).toArrow()),
+          idsOf(await collection.find(filter).sort(sort).toArray()),
+        );
+      }
+    }
+  }
+});
+
+test("a position that holds an empty array sorts before null", async () => {
+  const collection = await fill([[null], [[]], [], [[0]]].map((a, _id) => ({ _id, a })));
+  const sort = { "a.0": 1, _id: 1 };
+  assert.deepEqual(idsOf(await accelerate(collection, { cache: false }).find().sort(sort).toArrow()), [1, 0, 2, 3]);
+  assert.deepEqual(idsOf(await collection.find().sort(sort).toArray()), [1, 0, 2, 3]);
+});
+
+test("a parent's name stands for its children in the schema's order", async () => {
+  const collection = await fill([
+    { _id: 1, m: { a: 1, b: 2 } },
+    { _id: 2, m: { a: 2, b: 1 } },
+  ]);
+  const schema = new Schema({ fields: { _id: Types.Int(), "m.b": Types.Int(), "m.a": Types.Int() } });
+  const fast = accelerate(collection, { cache: false });
+  assert.deepEqual(idsOf(await fast.find().sort({ m: 1 }).toArrow()), [1, 2]);
+  assert.deepEqual(idsOf(await fast.find().sort({ m: 1 }).toArrow({ schema })), [2, 1]);
+  assert.deepEqual(idsOf(await fast.find().sort({ m: 1 }).limit(1).toArrow({ schema })), [2]);
+});
+
+test("types, values and metadata come out of both engines unchanged", async () => {
+  const documents = times(3000, (_id) => ({
+    _id,
+    a: -0,
+    A: "x",
+    far: new Date(8.64e15),
+    id: new ObjectId(),
+    price: Decimal128.fromString("-86.25"),
+    any: _id % 2 ? [_id] : "s",
+    key: -_id,
+  }));
+  const fields = {
+    _id: Types.Int(),
+    a: Types.Float(),
+    A: Types.String(),
+    far: Types.Timestamp(),
+    id: Types.ObjectId({ as: "bytes" }),
+    price: Types.Decimal(4, 2),
+    any: Types.Any(),
+    key: Types.Int(),
+  };
+  const dump = await openDump(documents, { schema: new Schema({ fields }), memoryLimitMb: 2 });
+  const unsorted = await dump.find().toArrow();
+  for (const merge of ["core", "duckdb"]) {
+    const table = await dump.find().sort({ a: 1, key: 1 }).toArrow({ merge });
+    assert.deepEqual(table.schema, unsorted.schema);
+    assert.deepEqual(toDocuments(table), toDocuments(unsorted).reverse());
+  }
+});
+
+test("a result past the limit goes to DuckDB, in several passes if need be, and leaves no temporary file", async () => {
+  const count = 150_000;
+  const documents = times(count, (_id) => ({
+    _id,
+    key: `k${(_id * 7919) % count}`,
+    ...(_id === count - 1 && { rare: true }),
+  }));
+  const [dump, temporary] = [writeDump(documents), newFolder()];
+  const output = await runScript(
+    `import { open } from "xlr8-wasm";
+    const dump = await open(${JSON.stringify(dump)}, { memoryLimitMb: 2 });
+    for (const merge of ["auto", "core"]) {
+      const cursor = dump.find().sort({ key: 1 });
+      let [rows, last, ordered] = [0, "", true];
+      for await (const batch of cursor.batches({ merge })) {
+        for (const key of batch.getChild("key")) [rows, ordered, last] = [rows + 1, ordered && key > last, key];
+      }
+      console.log((await cursor.plan({ merge })).merge, cursor.stats.merge, rows, ordered);
+    }
+    for await (const batch of dump.find().sort({ key: 1 }).batches()) process.exit();`,
+    { env: { ...process.env, TMPDIR: temporary } },
+  );
+  assert.equal(output, `duckdb duckdb ${count} true\ncore core ${count} true\n`);
+  assert.deepEqual(readdirSync(temporary), []);
+});
+
+test("where DuckDB cannot run, the core merges unless DuckDB was asked for", async () => {
+  const cursor = (await openDump(readings(40_000), { memoryLimitMb: 1, workers: 0 })).find().sort({ _id: -1 });
+  const kill = (worker) => worker.terminate();
+  process.on("worker", kill);
+  try {
+    assert.deepEqual(
+      (await collect(cursor.batches())).flatMap((batch) => idsOf(batch)),
+      times(40_000, (index) => 39_999 - index),
+    );
+    assert.deepEqual([cursor.stats.merge, cursor.stats.warnings.length], ["core", 1]);
+    await assert.rejects(cursor.toArrow({ merge: "duckdb" }), failsWith("WORKER_DIED"));
+  } finally {
+    process.off("worker", kill);
+  }
+});

@@ -1,0 +1,25 @@
+// Each gives { path }, or { skip } with the reason, which is also the form that `test()` takes as options.
+import { statSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { findMongod, findPython } from "../../scripts/tools.mjs";
+
+async function need(what, get) {
+  try {
+    return { path: await get() };
+  } catch (cause) {
+    const skip = `${what} could not be had (${cause.message.split("\n")[0]})`;
+    if (process.env.CI === "true") throw new Error(`${skip}, and with CI=true nothing may be skipped`, { cause });
+    return { skip };
+  }
+}
+
+export const mongodBinary = () => need("A mongod", findMongod);
+
+export const pythonReaders = () =>
+  need("Python with pyarrow, Polars and DuckDB", () => findPython("readers", ["pyarrow", "polars", "duckdb", "pytz"]));
+
+export const sharedData = () =>
+  need("The outside test data in ../shared/data", () => {
+    const path = fileURLToPath(new URL("../../../shared/data", import.meta.url));
+    return statSync(path) && path;
+  });
