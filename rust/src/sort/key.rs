@@ -24,11 +24,13 @@ struct Progress<'a, 'p> {
     rest: &'p [String],
     /// `value` is an array that has yet to be opened.
     at_array: bool,
+    /// The array was named by its position, and is compared as one value unless it is empty.
+    whole: bool,
 }
 
 impl<'a, 'p> Progress<'a, 'p> {
     fn done(value: Value<'a>) -> Self {
-        Self { value, rest: &[], at_array: false }
+        Self { value, rest: &[], at_array: false, whole: false }
     }
 
     #[inline]
@@ -39,7 +41,7 @@ impl<'a, 'p> Progress<'a, 'p> {
             }
             (value, rest) = (value.get(part.as_bytes())?.unwrap_or(Value::NULL), after);
             if value.tag == tag::ARRAY {
-                return Ok(Self { value, rest, at_array: true });
+                return Ok(Self { value, rest, at_array: true, whole: false });
             }
         }
         Ok(Self::done(value))
@@ -52,11 +54,9 @@ impl<'a, 'p> Progress<'a, 'p> {
         };
         Ok(match self.value.get(part.as_bytes())? {
             None => None,
-            Some(item) if rest.is_empty() && item.tag == tag::ARRAY && item.body().is_empty() => {
-                Some(Self::done(NO_ELEMENT))
+            Some(item) if item.tag == tag::ARRAY => {
+                Some(Self { value: item, rest, at_array: true, whole: rest.is_empty() })
             }
-            Some(item) if rest.is_empty() => Some(Self::done(item)),
-            Some(item) if item.tag == tag::ARRAY => Some(Self { value: item, rest, at_array: true }),
             Some(item) => Some(Self::follow(item, rest)?),
         })
     }
@@ -111,6 +111,7 @@ fn try_elements(
     for (index, path) in paths.iter_mut().enumerate().filter(|(_, path)| path.at_array) {
         match path.by_position()? {
             Some(further) => *path = further,
+            None if path.whole && !array.body().is_empty() => *path = Progress::done(array),
             None => opening.push(index),
         }
     }
