@@ -1,0 +1,150 @@
+/* tslint:disable */
+/* eslint-disable */
+
+/**
+ * Collects the blocks that `recut` joins.
+ */
+export class Blocks {
+    free(): void;
+    [Symbol.dispose](): void;
+    constructor();
+    push(block: Uint8Array | number[]): void;
+    recut(job: string): Reply;
+}
+
+export class Export {
+    free(): void;
+    [Symbol.dispose](): void;
+    finish(): Uint8Array;
+    constructor(job: string);
+    write(block: Uint8Array | number[]): Uint8Array;
+}
+
+/**
+ * The running sum of a result's shapes.
+ */
+export class Inference {
+    free(): void;
+    [Symbol.dispose](): void;
+    add(shape: string): void;
+    /**
+     * The layout, and a report on each of its columns.
+     */
+    finish(style: string): Reply;
+    constructor();
+}
+
+export class Merge {
+    free(): void;
+    [Symbol.dispose](): void;
+    dictate(runs: Uint32Array | number[]): void;
+    feed(block: Uint8Array | number[]): void;
+    constructor(job: string);
+    step(): Reply;
+}
+
+/**
+ * A report, and buffers that are copied out one at a time.
+ */
+export class Reply {
+    private constructor();
+    free(): void;
+    [Symbol.dispose](): void;
+    nextBuffer(): Uint8Array | undefined;
+    report(): string;
+}
+
+export function checksum(bytes: Uint8Array | number[]): string;
+
+/**
+ * The buffers are the blocks, then the shard if one was asked for.
+ */
+export function convert(job: string, input: Uint8Array | number[]): Reply;
+
+/**
+ * The digest of the first `count` documents of a page.
+ */
+export function digest(bytes: Uint8Array | number[], framing: string, count: number): bigint;
+
+export function importArrow(constants: string, ipc: Uint8Array | number[]): Reply;
+
+export function jsonLines(documents: Uint8Array | number[]): Uint8Array;
+
+/**
+ * The report is each block's number of rows.
+ */
+export function readShard(job: string, file: Uint8Array | number[]): Reply;
+
+export function sourceHash(): string;
+
+export function widen(job: string, input: Uint8Array | number[]): Uint8Array;
+
+export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembly.Module;
+
+export interface InitOutput {
+    readonly memory: WebAssembly.Memory;
+    readonly __wbg_blocks_free: (a: number, b: number) => void;
+    readonly __wbg_export_free: (a: number, b: number) => void;
+    readonly __wbg_inference_free: (a: number, b: number) => void;
+    readonly __wbg_merge_free: (a: number, b: number) => void;
+    readonly __wbg_reply_free: (a: number, b: number) => void;
+    readonly blocks_new: () => number;
+    readonly blocks_push: (a: number, b: number, c: number) => void;
+    readonly blocks_recut: (a: number, b: number, c: number) => [number, number, number];
+    readonly checksum: (a: number, b: number) => [number, number];
+    readonly convert: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly digest: (a: number, b: number, c: number, d: number, e: number) => [bigint, number, number];
+    readonly export_finish: (a: number) => [number, number, number, number];
+    readonly export_new: (a: number, b: number) => [number, number, number];
+    readonly export_write: (a: number, b: number, c: number) => [number, number, number, number];
+    readonly importArrow: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly inference_add: (a: number, b: number, c: number) => [number, number];
+    readonly inference_finish: (a: number, b: number, c: number) => [number, number, number];
+    readonly inference_new: () => number;
+    readonly jsonLines: (a: number, b: number) => [number, number, number, number];
+    readonly merge_dictate: (a: number, b: number, c: number) => void;
+    readonly merge_feed: (a: number, b: number, c: number) => [number, number];
+    readonly merge_new: (a: number, b: number) => [number, number, number];
+    readonly merge_step: (a: number) => [number, number, number];
+    readonly readShard: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly reply_nextBuffer: (a: number) => [number, number];
+    readonly reply_report: (a: number) => [number, number];
+    readonly sourceHash: () => [number, number];
+    readonly widen: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly rust_zstd_wasm_shim_calloc: (a: number, b: number) => number;
+    readonly rust_zstd_wasm_shim_free: (a: number) => void;
+    readonly rust_zstd_wasm_shim_malloc: (a: number) => number;
+    readonly rust_zstd_wasm_shim_memcmp: (a: number, b: number, c: number) => number;
+    readonly rust_zstd_wasm_shim_memcpy: (a: number, b: number, c: number) => number;
+    readonly rust_zstd_wasm_shim_memmove: (a: number, b: number, c: number) => number;
+    readonly rust_zstd_wasm_shim_memset: (a: number, b: number, c: number) => number;
+    readonly rust_zstd_wasm_shim_qsort: (a: number, b: number, c: number, d: number) => void;
+    readonly __wbindgen_externrefs: WebAssembly.Table;
+    readonly __wbindgen_malloc: (a: number, b: number) => number;
+    readonly __wbindgen_free: (a: number, b: number, c: number) => void;
+    readonly __wbindgen_realloc: (a: number, b: number, c: number, d: number) => number;
+    readonly __externref_table_dealloc: (a: number) => void;
+    readonly __wbindgen_start: () => void;
+}
+
+export type SyncInitInput = BufferSource | WebAssembly.Module;
+
+/**
+ * Instantiates the given `module`, which can either be bytes or
+ * a precompiled `WebAssembly.Module`.
+ *
+ * @param {{ module: SyncInitInput }} module - Passing `SyncInitInput` directly is deprecated.
+ *
+ * @returns {InitOutput}
+ */
+export function initSync(module: { module: SyncInitInput } | SyncInitInput): InitOutput;
+
+/**
+ * If `module_or_path` is {RequestInfo} or {URL}, makes a request and
+ * for everything else, calls `WebAssembly.instantiate` directly.
+ *
+ * @param {{ module_or_path: InitInput | Promise<InitInput> }} module_or_path - Passing `InitInput` directly is deprecated.
+ *
+ * @returns {Promise<InitOutput>}
+ */
+export default function __wbg_init (module_or_path?: { module_or_path: InitInput | Promise<InitInput> } | InitInput | Promise<InitInput>): Promise<InitOutput>;
