@@ -14,7 +14,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     for page in [data, &framed] {
         let order = json!({ "fields": [{ "path": ["a", "b"], "descending": true }, { "path": ["a", "0"], "descending": false }] });
         let _ = run(page, json!({ "columns": declared(), "order": order, "timePath": ["a", "b"] }));
-        let _ = run(page, json!({ "columns": inferred(), "asDocuments": true, "nullOnMismatch": false })).map(documents_of);
+        let _ = run(page, json!({ "columns": inferred(), "asDocuments": true, "nullOnMismatch": false }))
+            .map(documents_of);
         // The first pass may drop repeated names and renumber arrays; after that nothing may change.
         if let Ok(once) = through_shard(page, inferred()) {
             assert_eq!(through_shard(&once, inferred()).expect("it decoded before"), once);
