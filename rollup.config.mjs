@@ -17,6 +17,8 @@ export default {
   input: {
     index: "build/index.js",
     cli: "build/cli/main.js",
+    proxy: "build/proxy/index.js",
+    cluster: "build/cluster/index.js",
     worker: "build/core/worker.js",
     "duckdb-worker": "build/runtime/duckdb-worker.js",
   },

@@ -18,6 +18,8 @@ export { type ErrorCode, Xlr8Error } from "./errors.js";
 export type { Stats } from "./execution/context.js";
 export type { PlannedChunk, QueryPlan } from "./execution/describe.js";
 export type { Progress } from "./execution/settings.js";
+export * from "./exports-edge.js";
+export * from "./exports-s3.js";
 export type { Written } from "./output/files.js";
 export type { PartitionInfo } from "./output/partitions.js";
 export { diskStore } from "./runtime/disk-store.js";

@@ -1,16 +1,14 @@
 import { onFile } from "../runtime/files.js";
 import { type CacheStats, clearStore, describeStore } from "../storage/upkeep.js";
-import { type CacheOptions, storeOf } from "./options.js";
+import { type StoreLocation, storeOf } from "./store.js";
 
-type Location = Pick<CacheOptions, "dir" | "store">;
-
-export async function cacheStats(location: Location = {}): Promise<CacheStats> {
+export async function cacheStats(location: StoreLocation = {}): Promise<CacheStats> {
   const store = storeOf(location);
   return onFile("read the cache in", store.name, () => describeStore(store));
 }
 
 /** Removes every entry, or those of one `database.collection`, and tells what they were. No other file is touched. */
-export async function clearCache(options: Location & { namespace?: string } = {}): Promise<CacheStats> {
+export async function clearCache(options: StoreLocation & { namespace?: string } = {}): Promise<CacheStats> {
   const store = storeOf(options);
   return onFile("clear the cache in", store.name, () => clearStore(store, options.namespace));
 }

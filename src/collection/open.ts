@@ -1,17 +1,20 @@
 import type { FindOptions } from "mongodb";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { toPath } from "../runtime/files.js";
+import { listPath } from "../runtime/list-path.js";
 import { MongoClient } from "../runtime/mongo-client.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import type { Document } from "../schema/values.js";
-import { openPath } from "../sources/file/open.js";
+import { type DataApiOptions, openDataApi } from "../sources/data-api/open.js";
+import { openListing } from "../sources/file/open.js";
+import { listS3, type S3InputOptions } from "../sources/s3/listing.js";
 import { accelerate } from "./accelerate.js";
 import { type OpenCursor, ownCursor } from "./cursor.js";
 import { type Options, settingsOf } from "./options.js";
 import { Runner } from "./runner.js";
 
-export interface OpenOptions<F extends Fields = Fields> extends Options<F> {
+export interface OpenOptions<F extends Fields = Fields> extends Options<F>, DataApiOptions, S3InputOptions {
   /** For a URI: the database, if the URI names none, and the collection. */
   database?: string;
   collection?: string;
@@ -62,10 +65,18 @@ export async function open<F extends Fields = Fields>(
   const [, scheme] = /^([a-z][a-z0-9+.-]+):\/\//i.exec(String(input)) ?? [];
   if (scheme === "mongodb" || scheme === "mongodb+srv")
     return openServer(String(input), options) as OpenCollection<RowOf<F>>;
-  if (scheme && scheme !== "file")
+  if (scheme === "http" || scheme === "https") {
+    const sourceFor = openDataApi(String(input), options);
+    const remote: OpenCollection = {
+      find: (filter, find) => ownCursor(new Runner(sourceFor, options, filter, find as Document)),
+      close: async () => undefined,
+    };
+    return remote as OpenCollection<RowOf<F>>;
+  }
+  if (scheme && scheme !== "file" && scheme !== "s3")
     throw new Xlr8Error("UNSUPPORTED", `open() reads mongodb:// URIs and files, not ${scheme}:// addresses`);
 
-  const source = await openPath(toPath(input));
+  const source = await openListing(await (scheme === "s3" ? listS3(String(input), options) : listPath(toPath(input))));
   const collection: OpenCollection = {
     find: (filter, find) => ownCursor(new Runner(() => source, options, filter, find as Document)),
     // Each run opens and closes the file for itself.

@@ -8,16 +8,14 @@ import type { Goal } from "../execution/request.js";
 import type { CacheSettings, Progress, Settings } from "../execution/settings.js";
 import type { ParquetSettings } from "../output/parquet.js";
 import type { SqlParameter } from "../output/sql.js";
-import { diskStore } from "../runtime/disk-store.js";
+
 import { cores } from "../runtime/threads.js";
 import { columnsOf, Schema } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
-import type { Store } from "../storage/store.js";
+import { invalid } from "./invalid.js";
+import { type StoreLocation, storeOf } from "./store.js";
 
-export interface CacheOptions {
-  /** `.cache/xlr8` by default. */
-  dir?: string;
-  store?: Store;
+export interface CacheOptions extends StoreLocation {
   read?: boolean;
   write?: boolean;
   /** `auto` asks the server what has changed; `trust` asks it nothing. */
@@ -79,16 +77,6 @@ export interface SqlOptions extends Options {
 const MIXED = { struct: "any", float: "anyFloat", string: "anyString" } as const;
 const MAX_DEFAULT_WORKERS = 8;
 
-function invalid(option: string, expected: string, value: unknown): Xlr8Error {
-  const shown =
-    typeof value === "string"
-      ? JSON.stringify(value)
-      : typeof value === "object"
-        ? `this ${value?.constructor?.name ?? "value"}`
-        : String(value);
-  return new Xlr8Error("INVALID_OPTION", `${option} must be ${expected}, not ${shown}`);
-}
-
 function oneOf<const T>(option: string, value: T | undefined, choices: readonly [T, ...T[]]): T {
   if (value === undefined || choices.includes(value)) return value ?? choices[0];
   throw invalid(option, choices.map((choice) => JSON.stringify(choice)).join(" or "), value);
@@ -107,20 +95,6 @@ function megabytes(option: string, value: number | undefined, fallback: number):
 function date(option: string, value: Date | undefined): Date | undefined {
   if (value === undefined || timeOf(value) !== undefined) return value && new Date(value);
   throw invalid(option, "a valid Date", value);
-}
-
-/** One object for each folder, so that all queries of the process keep one tally of its size. */
-const diskStores = new Map<string, Store>();
-
-export function storeOf({ store, dir = ".cache/xlr8" }: Pick<CacheOptions, "dir" | "store">): Store {
-  if (store !== undefined) {
-    if (typeof store?.get !== "function") throw invalid("cache.store", "a store, such as memoryStore()", store);
-    return store;
-  }
-  if (typeof dir !== "string" || dir === "") throw invalid("cache.dir", "a folder's path", dir);
-  const made = diskStore(dir);
-  if (!diskStores.has(made.name)) diskStores.set(made.name, made);
-  return diskStores.get(made.name) ?? made;
 }
 
 function cacheSettings(given: Options["cache"]): CacheSettings | undefined {

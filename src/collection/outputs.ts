@@ -1,33 +1,28 @@
 /** What a cursor can turn its rows into. */
 
 import type { RecordBatch, Table } from "apache-arrow";
-import type { Partitioning } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import type { Rows } from "../execution/assemble.js";
 import type { Context, Stats } from "../execution/context.js";
 import { describePlan, type QueryPlan } from "../execution/describe.js";
-import type { Goal, Query } from "../execution/request.js";
-import { run } from "../execution/run.js";
+import type { Query } from "../execution/request.js";
+import { run, runPartitioned } from "../execution/run.js";
 import { batchesOf, toTable } from "../output/batches.js";
 import { callForEach, type PartitionCallback } from "../output/callbacks.js";
 import { documentsOf } from "../output/documents.js";
-import { type Written, wholeOrNothing, writePartitioned } from "../output/files.js";
-import { writeParquet } from "../output/parquet.js";
+import type { Written } from "../output/files.js";
 import { partitionsOf } from "../output/partitions.js";
 import { querySql } from "../output/sql.js";
-import { createOutput, toPath } from "../runtime/files.js";
 import type { Document } from "../schema/values.js";
 import {
   type BatchOptions,
   type CallbackOptions,
   type Options,
-  type ParquetOptions,
-  parquetSettings,
   partitionGoal,
   type SqlOptions,
   wholeNumber,
 } from "./options.js";
 import type { Runner } from "./runner.js";
+import { type ToParquetOptions, toParquet } from "./to-parquet.js";
 
 export interface Outputs<Row> {
   toArrow(options?: Options): Promise<Table>;
@@ -36,7 +31,7 @@ export interface Outputs<Row> {
   /** Nested objects in the driver's types. */
   documents(options?: Options): AsyncGenerator<Row, void>;
   /** One file, or with `partition` a Hive-style folder. Either appears whole or not at all. */
-  toParquet(destination: string | URL, options?: ParquetOptions): Promise<Written>;
+  toParquet(destination: string | URL, options?: ToParquetOptions): Promise<Written>;
   /** Calls `callback` once for each partition that has rows, in order. */
   streamToCallback(callback: PartitionCallback, options: CallbackOptions): Promise<void>;
   /** Runs SQL in DuckDB, where the rows are the view `result`. */
@@ -45,15 +40,6 @@ export interface Outputs<Row> {
   plan(options?: Options): Promise<QueryPlan>;
   /** Of the latest run; undefined before the first. */
   readonly stats: Stats | undefined;
-}
-
-async function runPartitioned(
-  query: Query,
-  partition: Goal["partition"],
-  context: Context,
-): Promise<[Rows, Partitioning]> {
-  const rows = await run(query, { partition }, context);
-  return [rows, rows.plan.request.partition as Partitioning];
 }
 
 export function outputsOf(runner: Runner): Outputs<Document> {
@@ -83,32 +69,7 @@ export function outputsOf(runner: Runner): Outputs<Document> {
         yield* documentsOf(blocks, plan.request.asDocuments ? undefined : layout, context);
       }),
 
-    async toParquet(destination, given) {
-      if (!(destination instanceof URL) && (typeof destination !== "string" || destination === "")) {
-        throw new Xlr8Error("INVALID_OPTION", "toParquet() needs the path to write to");
-      }
-      const path = toPath(destination);
-      const options = runner.options(given);
-      const settings = parquetSettings(options);
-      const partition = options.partition && partitionGoal(options.partition);
-      return runner.whole(options, async (query, context) => {
-        if (partition) {
-          const keepColumns = options.partition?.keepColumns ?? true;
-          return writePartitioned(
-            path,
-            () => runPartitioned(query, partition, context),
-            { ...settings, keepColumns },
-            context,
-          );
-        }
-        const output = await createOutput(path);
-        const bytes = await wholeOrNothing(output, async () => {
-          const { blocks, layout } = await run(query, {}, context);
-          return writeParquet(blocks, layout, settings, output, context);
-        });
-        return { rows: context.stats.rows, bytes, files: [path] };
-      });
-    },
+    toParquet: (destination, options) => toParquet(runner, destination, options),
 
     async streamToCallback(callback, given) {
       if (typeof callback !== "function")

@@ -3,7 +3,7 @@
 import { ALL_FIELDS, isWider } from "../analysis/projection.js";
 import type { Block } from "../core/blocks.js";
 import { documentBytes } from "../core/blocks.js";
-import type { ConvertJob, View } from "../core/protocol.js";
+import type { ConvertJob, Partitioning, View } from "../core/protocol.js";
 import { messageOf } from "../errors.js";
 import { keepUnder } from "../storage/upkeep.js";
 import { assemble, type Rows } from "./assemble.js";
@@ -122,4 +122,13 @@ async function tidyCache({ cached }: Plan, context: Context): Promise<void> {
   await keepUnder(cache.store, cache.maxBytes, cached.entry.written).catch((error) =>
     cached.entry.stopWriting(messageOf(error)),
   );
+}
+
+export async function runPartitioned(
+  query: Query,
+  partition: Goal["partition"],
+  context: Context,
+): Promise<[Rows, Partitioning]> {
+  const rows = await run(query, { partition }, context);
+  return [rows, rows.plan.request.partition as Partitioning];
 }

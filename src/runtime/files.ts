@@ -1,6 +1,6 @@
-import { type FileHandle, mkdir, open, readdir, rename, rm, stat, unlink } from "node:fs/promises";
+import { type FileHandle, mkdir, open, rename, rm, stat, unlink } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { basename, dirname, join, sep } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { messageOf, Xlr8Error } from "../errors.js";
 
@@ -42,35 +42,6 @@ export async function writeFully(handle: FileHandle, bytes: Uint8Array, position
     done += (await handle.write(bytes, done, bytes.length - done, position === null ? null : position + done))
       .bytesWritten;
   }
-}
-
-/** A file that is read once, from start to end. */
-export interface Input {
-  /** Fills the buffer, unless the file ends first. */
-  read(into: Uint8Array): Promise<number>;
-  close(): Promise<void>;
-}
-
-export async function openInput(path: string): Promise<Input> {
-  const handle = await onFile("open", path, () => open(path));
-  return { read: (into) => onFile("read", path, () => readFully(handle, into, null)), close: () => handle.close() };
-}
-
-export async function describePath(path: string): Promise<{ isFolder: boolean; isFile: boolean; size: number }> {
-  const status = await onFile("open", path, () => stat(path));
-  return { isFolder: status.isDirectory(), isFile: status.isFile(), size: status.size };
-}
-
-export async function readStart(path: string, length: number): Promise<Uint8Array> {
-  const input = await openInput(path);
-  const bytes = new Uint8Array(length);
-  return bytes.subarray(0, await input.read(bytes).finally(input.close));
-}
-
-/** Everything under a folder, in order, as relative paths with `/`. */
-export async function listFiles(folder: string): Promise<string[]> {
-  const names = await onFile("read", folder, () => readdir(folder, { recursive: true }));
-  return names.map((name) => name.replaceAll(sep, "/")).sort();
 }
 
 /** Where an export's bytes go. */

@@ -1,8 +1,7 @@
 /** Parquet files of any origin and codec, through parquet-wasm, which is loaded at first use. */
 
-import { openAsBlob } from "node:fs";
 import { messageOf, Xlr8Error } from "../errors.js";
-import { onFile } from "./files.js";
+import type { SourceFile } from "../sources/file/listing.js";
 
 export interface ParquetFile {
   readonly rows: number;
@@ -17,13 +16,16 @@ export interface ParquetFile {
 const GROWTH = 4;
 const MAX_BATCH_ROWS = 32_768;
 
-export async function openParquet(path: string): Promise<ParquetFile> {
+export async function openParquet(source: SourceFile): Promise<ParquetFile> {
   const reader = await import("parquet-wasm");
-  const blob = await onFile("open", path, () => openAsBlob(path));
+  const blob = await source.blob();
   const damaged = (cause: unknown): never => {
-    throw new Xlr8Error("BAD_PARQUET", `${path} is cut short, damaged or not Parquet: ${messageOf(cause)}`, { cause });
+    throw new Xlr8Error("BAD_PARQUET", `${source.name} is cut short, damaged or not Parquet: ${messageOf(cause)}`, {
+      cause,
+    });
   };
-  if ((await blob.slice(-4).text()) !== "PAR1" || blob.size < 12) damaged("it does not end in a footer");
+  if (new TextDecoder().decode(await blob.slice(-4).arrayBuffer()) !== "PAR1" || blob.size < 12)
+    damaged("it does not end in a footer");
   const file = await reader.ParquetFile.fromFile(blob).catch(damaged);
   const groups = file
     .metadata()

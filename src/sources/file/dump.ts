@@ -2,9 +2,9 @@
 
 import { Xlr8Error } from "../../errors.js";
 import { BSON } from "../../runtime/bson.js";
-import type { Input } from "../../runtime/files.js";
 import { dateFieldsOf } from "../date-fields.js";
 import type { Page, Read, Source } from "../source.js";
+import type { SourceFile } from "./listing.js";
 
 /** Four times what MongoDB allows. */
 const MAX_DOCUMENT_BYTES = 64 << 20;
@@ -15,16 +15,10 @@ const OTHER_FORMATS: readonly (readonly [RegExp, string])[] = [
   [/^(efbbbf)?(0d|0a|20)*(7b|5b)(22|7b|0a|0d|20)|^fffe|^feff/, "looks like JSON, and only plain .bson dumps are read"],
 ];
 
-export interface DumpFile {
-  readonly name: string;
-  readonly size: number | undefined;
-  open(): Promise<Input>;
-}
-
 export class DumpSource implements Source {
-  readonly #file: DumpFile;
+  readonly #file: SourceFile;
 
-  constructor(file: DumpFile) {
+  constructor(file: SourceFile) {
     this.#file = file;
   }
 

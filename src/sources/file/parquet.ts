@@ -6,11 +6,12 @@ import { openParquet } from "../../runtime/parquet-reader.js";
 import { type Column, sameData } from "../../schema/layout.js";
 import { formatPath, overlaps } from "../../schema/paths.js";
 import type { Page, Read, Source } from "../source.js";
+import type { SourceFile } from "./listing.js";
 
 type Constants = [name: string, value: string | null][];
 
 interface File {
-  readonly path: string;
+  readonly source: SourceFile;
   readonly constants: Constants;
   readonly rows: number;
 }
@@ -29,11 +30,11 @@ function constantsOf(folders: readonly string[]): Constants {
   });
 }
 
-function importArrow(ipc: Uint8Array, { path, constants }: Pick<File, "path" | "constants">) {
+function importArrow(ipc: Uint8Array, { source, constants }: Pick<File, "source" | "constants">) {
   try {
     return runLocally("importArrow", constants, [ipc]);
   } catch (error) {
-    throw error instanceof Xlr8Error ? new Xlr8Error(error.code, `${error.message} (${path})`) : error;
+    throw error instanceof Xlr8Error ? new Xlr8Error(error.code, `${error.message} (${source.name})`) : error;
   }
 }
 
@@ -47,20 +48,20 @@ export class ParquetSource implements Source {
     this.columns = columns;
   }
 
-  static async open(found: readonly { path: string; folders: readonly string[] }[]): Promise<ParquetSource> {
+  static async open(found: readonly SourceFile[]): Promise<ParquetSource> {
     const files: File[] = [];
     const columns = new Map<string, Column>();
     let agree = true;
-    for (const { path, folders } of found) {
-      const file = await openParquet(path);
+    for (const source of found) {
+      const file = await openParquet(source);
       file.close();
       // Our own window folders repeat what the time column says.
-      const isOurs = /xlr8-\d+\.parquet$/.test(path);
-      const constants = constantsOf(folders).filter(
+      const isOurs = /xlr8-\d+\.parquet$/.test(source.path);
+      const constants = constantsOf(source.path.split("/").slice(0, -1)).filter(
         ([key], index) => !(isOurs && index === 0 && /^window_*$/.test(key)),
       );
-      files.push({ path, constants, rows: file.rows });
-      for (const column of importArrow(file.schema, { path, constants }).report.columns) {
+      files.push({ source, constants, rows: file.rows });
+      for (const column of importArrow(file.schema, { source, constants }).report.columns) {
         const known = columns.get(formatPath(column.path));
         const clashes = (): boolean =>
           files.length > 1 && [...columns.values()].some((other) => overlaps(other.path, column.path));
@@ -83,7 +84,7 @@ export class ParquetSource implements Source {
     const total = this.#files.reduce((sum, file) => sum + file.rows, 0);
     let done = 0;
     for (const file of this.#files) {
-      const parquet = await openParquet(file.path);
+      const parquet = await openParquet(file.source);
       try {
         for await (const ipc of parquet.batches(pageBytes / 2)) {
           signal.throwIfAborted();
@@ -94,7 +95,7 @@ export class ParquetSource implements Source {
             framing: "sequence",
             documents: report.rows,
             fraction: done / total,
-            locate: () => file.path,
+            locate: () => file.source.name,
           };
         }
       } finally {

@@ -1,0 +1,1 @@
+export { Xlr8Error } from "../errors.js";
