@@ -1,7 +1,11 @@
 export type ErrorCode =
   | "ABORTED"
+  | "BAD_ARCHIVE"
   | "BAD_BSON"
+  | "BAD_JSON"
   | "BAD_PARQUET"
+  | "EXPORT_FAILED"
+  | "HTTP"
   | "INTERNAL"
   | "INVALID_OPTION"
   | "INVALID_QUERY"
@@ -9,10 +13,12 @@ export type ErrorCode =
   | "INVALID_SORT"
   | "IO"
   | "LIMIT_EXCEEDED"
+  | "MISSING_DEPENDENCY"
   | "RESULT_CHANGED"
   | "RETRIES_EXHAUSTED"
   | "SQL"
   | "TYPE_MISMATCH"
+  | "UNAUTHORIZED"
   | "UNSUPPORTED"
   | "WORKER_DIED";
 
