@@ -26,6 +26,8 @@ export interface ClusterTime {
 /** One cursor's worth of work, as plain data. */
 export interface Read {
   readonly filter: Filter;
+  /** In place of a `find()`: this pipeline's results. The filter is then empty, and there is no sort or projection. */
+  readonly pipeline?: readonly Document[];
   readonly projection?: unknown;
   readonly sort?: readonly SortEntry[];
   readonly skip?: number;
