@@ -1,34 +1,106 @@
-// Bundles what `tsc` put in build/. TypeScript 7 has no compiler API for a Rollup plugin to use.
-import { readFileSync } from "node:fs";
-import { fileURLToPath } from "node:url";
+// Bundles what `tsc` put in build/, once for each runtime. TypeScript 7 has no compiler API for a Rollup plugin to use.
+import { existsSync, readFileSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
 
-const pkg = new URL("rust/pkg/", import.meta.url);
+const RUNTIME = resolve("build/runtime");
+const CORE = "xlr8_core_bg.wasm";
+const DUCKDB_BROWSER = resolve("node_modules/@duckdb/duckdb-wasm/dist/duckdb-browser-blocking.mjs");
+const DUCKDB_NOTICE = "/*! Holds the JavaScript of DuckDB-WASM: copyright Stichting DuckDB Foundation, MIT License */";
+
+/** The subfolders of src/runtime whose files stand in for Node's, the first that has one winning. */
+const FOLDERS = { node: [], deno: ["deno"], browser: ["browser", "web"], workerd: ["workerd", "web"] };
+
+function forRuntime(runtime) {
+  return {
+    name: "runtime",
+    resolveId(id, importer) {
+      if (id === "#core") return resolve("rust/pkg/xlr8_core.js");
+      if (id === `./${CORE}`) return { id, external: true };
+      if (!id.startsWith(".")) {
+        if (FOLDERS[runtime].includes("web") && /^(node:|mongodb$)/.test(id))
+          this.error(`${importer} imports ${id}, which ${runtime} does not have`);
+        return /^(#|build\/|\/|\0)/.test(id) ? null : { id, external: true };
+      }
+      const path = resolve(dirname(importer), id);
+      if (dirname(path) !== RUNTIME) return null;
+      return FOLDERS[runtime].map((folder) => join(RUNTIME, folder, basename(path))).find(existsSync);
+    },
+    // The bindings' own way to find the module is never taken, and a bundler would emit the file again for it.
+    transform: (code, id) =>
+      id.endsWith("xlr8_core.js") ? code.replace(`new URL('${CORE}', import.meta.url)`, "undefined") : null,
+  };
+}
+
+/** A Web Worker's script imports no package, so that it runs as it is: import maps do not reach it. */
+const withComlink = {
+  name: "comlink",
+  resolveId: (id) => (id === "comlink" ? resolve("node_modules/comlink/dist/esm/comlink.mjs") : null),
+};
+
+/** DuckDB's megabyte goes in as text, since parsing it would take as long as the rest of the build. */
+const withDuckDb = {
+  name: "duckdb",
+  resolveId: (id) => (id === "#duckdb-browser" ? { id, external: true } : null),
+  renderChunk(code) {
+    const returned = (names) => `return {${names.replace(/([\w$]+) as (\w+)/g, "$2:$1")}};`;
+    const body = readFileSync(DUCKDB_BROWSER, "utf8")
+      // Only IPC bytes cross to DuckDB, so the code that would use its copy of Arrow never runs.
+      .replace(/import\*as ([\w$]+) from"apache-arrow";/g, "var $1={};")
+      .replace(/export\{([^}]*)\};/, (_, names) => returned(names))
+      .replace(/\/\/# sourceMappingURL=.*/, "");
+    return code.replace(
+      /import (\{.*\}) from '#duckdb-browser';/,
+      (_, names) => `const ${names} = (() => {${body}\n})();`,
+    );
+  },
+};
 
 const core = {
   name: "core",
-  resolveId: (id) => (id === "#core" ? fileURLToPath(new URL("xlr8_core.js", pkg)) : null),
   generateBundle() {
-    const fileName = "xlr8_core_bg.wasm";
-    this.emitFile({ type: "asset", fileName, source: readFileSync(new URL(fileName, pkg)) });
+    this.emitFile({ type: "asset", fileName: CORE, source: readFileSync(join("rust/pkg", CORE)) });
   },
 };
 
-export default {
-  input: {
-    index: "build/index.js",
-    cli: "build/cli/main.js",
-    proxy: "build/proxy/index.js",
-    cluster: "build/cluster/index.js",
-    worker: "build/core/worker.js",
-    "duckdb-worker": "build/runtime/duckdb-worker.js",
-  },
-  external: (id) => /^(node:|@?[a-z][\w-]*(\/|$))/.test(id) && !id.startsWith("build/"),
-  plugins: [core],
-  // Chunks stay beside the entries, since the workers and the module are found relative to them.
-  output: {
-    dir: "dist",
-    chunkFileNames: "[name]-[hash].js",
-    banner: (chunk) => (chunk.name === "cli" ? "#!/usr/bin/env node" : ""),
-  },
-  onLog: (level, log, handler) => handler(level === "warn" ? "error" : level, log),
-};
+const BANNERS = { cli: "#!/usr/bin/env node", "browser-duckdb-worker": DUCKDB_NOTICE };
+
+function bundle(runtime, input, ...plugins) {
+  return {
+    input,
+    plugins: [...plugins, forRuntime(runtime)],
+    // Only a worker's script needs it, to lose the code that starts workers. Elsewhere it would slow the build.
+    treeshake: plugins.includes(withComlink),
+    // All files lie side by side, since the workers and the module are found relative to them.
+    output: {
+      dir: "dist",
+      chunkFileNames: `${runtime}-[name]-[hash].js`,
+      banner: (chunk) => (chunk.isEntry && BANNERS[chunk.name]) || "",
+    },
+    onLog: (level, log, handler) => handler(level === "warn" ? "error" : level, log),
+  };
+}
+
+const [index, proxy, cluster] = ["build/index.js", "build/proxy/index.js", "build/cluster/index.js"];
+const [worker, duckdb] = ["build/core/worker.js", "build/runtime/duckdb-worker.js"];
+
+export default [
+  bundle(
+    "node",
+    {
+      index,
+      proxy,
+      cluster,
+      cli: "build/cli/main.js",
+      worker,
+      "duckdb-worker": duckdb,
+      esbuild: "build/bundlers/esbuild.js",
+    },
+    core,
+  ),
+  bundle("deno", { deno: index, "deno-proxy": proxy, "deno-cluster": cluster }),
+  bundle("deno", { "deno-duckdb-worker": duckdb }, withComlink),
+  bundle("browser", { browser: index }),
+  bundle("browser", { "web-worker": worker }, withComlink),
+  bundle("browser", { "browser-duckdb-worker": "build/runtime/browser/duckdb-worker.js" }, withComlink, withDuckDb),
+  bundle("workerd", { workerd: index }),
+];

@@ -1,6 +1,6 @@
 // Builds dist/, installing the dependencies first if they are not there.
 import { spawnSync } from "node:child_process";
-import { chmodSync, existsSync, rmSync } from "node:fs";
+import { chmodSync, cpSync, existsSync, rmSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -15,3 +15,9 @@ for (const folder of ["build", "dist"]) rmSync(folder, { recursive: true, force:
 run("node node_modules/typescript/bin/tsc");
 run("node node_modules/rollup/dist/bin/rollup --config");
 chmodSync("dist/cli.js", 0o755);
+
+// require() loads the same modules as import, so that a process has one Xlr8Error, one Schema and one worker pool.
+for (const entry of ["index", "proxy", "cluster", "esbuild"])
+  writeFileSync(`dist/${entry}.cjs`, `module.exports = require("./${entry}.js");\n`);
+cpSync("dist/types", "dist/types-cjs", { recursive: true });
+writeFileSync("dist/types-cjs/package.json", '{ "type": "commonjs" }\n');

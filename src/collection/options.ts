@@ -8,8 +8,7 @@ import type { Goal } from "../execution/request.js";
 import type { CacheSettings, Progress, Settings } from "../execution/settings.js";
 import type { ParquetSettings } from "../output/parquet.js";
 import type { SqlParameter } from "../output/sql.js";
-
-import { cores } from "../runtime/threads.js";
+import { platform } from "../runtime/platform.js";
 import { columnsOf, Schema } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import { invalid } from "./invalid.js";
@@ -77,7 +76,7 @@ export interface SqlOptions extends Options {
 const MIXED = { struct: "any", float: "anyFloat", string: "anyString" } as const;
 const MAX_DEFAULT_WORKERS = 8;
 
-function oneOf<const T>(option: string, value: T | undefined, choices: readonly [T, ...T[]]): T {
+export function oneOf<const T>(option: string, value: T | undefined, choices: readonly [T, ...T[]]): T {
   if (value === undefined || choices.includes(value)) return value ?? choices[0];
   throw invalid(option, choices.map((choice) => JSON.stringify(choice)).join(" or "), value);
 }
@@ -98,7 +97,7 @@ function date(option: string, value: Date | undefined): Date | undefined {
 }
 
 function cacheSettings(given: Options["cache"]): CacheSettings | undefined {
-  if (given === false) return undefined;
+  if (given === false || (given === undefined && !platform.hasDisk)) return undefined;
   const cache = given === true || given === undefined ? {} : given;
   if (typeof cache !== "object" || cache === null) throw invalid("cache", "false or an object", cache);
   return {
@@ -133,7 +132,8 @@ export function settingsOf(options: Options, findSignal?: AbortSignal): Settings
     throw invalid("signal", "an AbortSignal", signal);
   if (onProgress !== undefined && typeof onProgress !== "function")
     throw invalid("onProgress", "a function", onProgress);
-  const workers = wholeNumber("workers", options.workers, 0) ?? Math.min(cores, MAX_DEFAULT_WORKERS);
+  const asked = wholeNumber("workers", options.workers, 0) ?? Math.min(platform.cores, MAX_DEFAULT_WORKERS);
+  const workers = platform.cores === 0 ? 0 : asked;
   return {
     columns: schema && columnsOf(schema),
     style: {
@@ -145,7 +145,7 @@ export function settingsOf(options: Options, findSignal?: AbortSignal): Settings
     workersChosenHere: options.workers === undefined,
     concurrency: wholeNumber("concurrency", options.concurrency, 1) ?? Math.max(4, workers),
     chunkMs: chunk === undefined ? undefined : parseDuration(chunk, "chunk"),
-    memoryBytes: megabytes("memoryLimitMb", options.memoryLimitMb, 512),
+    memoryBytes: megabytes("memoryLimitMb", options.memoryLimitMb, platform.memoryLimitMb),
     cache: cacheSettings(options.cache),
     start: date("start", options.start),
     end: date("end", options.end),

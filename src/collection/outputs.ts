@@ -10,6 +10,7 @@ import { batchesOf, toTable } from "../output/batches.js";
 import { callForEach, type PartitionCallback } from "../output/callbacks.js";
 import { documentsOf } from "../output/documents.js";
 import type { Written } from "../output/files.js";
+import type { Format } from "../output/formats.js";
 import { partitionsOf } from "../output/partitions.js";
 import { querySql } from "../output/sql.js";
 import type { Document } from "../schema/values.js";
@@ -23,6 +24,7 @@ import {
 } from "./options.js";
 import type { Runner } from "./runner.js";
 import { type ToParquetOptions, toParquet } from "./to-parquet.js";
+import { type ResponseOptions, type StreamOptions, toResponse, toStream } from "./to-stream.js";
 
 export interface Outputs<Row> {
   toArrow(options?: Options): Promise<Table>;
@@ -32,6 +34,10 @@ export interface Outputs<Row> {
   documents(options?: Options): AsyncGenerator<Row, void>;
   /** One file, or with `partition` a Hive-style folder. Either appears whole or not at all. */
   toParquet(destination: string | URL, options?: ToParquetOptions): Promise<Written>;
+  /** The bytes of one file, made as fast as they are read. Cancelling the stream ends the run. */
+  toStream(format: Format, options?: StreamOptions): ReadableStream<Uint8Array>;
+  /** The same as an HTTP response. It resolves once the first bytes are ready, so early failures reject. */
+  toResponse(format: Format, options?: ResponseOptions): Promise<Response>;
   /** Calls `callback` once for each partition that has rows, in order. */
   streamToCallback(callback: PartitionCallback, options: CallbackOptions): Promise<void>;
   /** Runs SQL in DuckDB, where the rows are the view `result`. */
@@ -70,6 +76,10 @@ export function outputsOf(runner: Runner): Outputs<Document> {
       }),
 
     toParquet: (destination, options) => toParquet(runner, destination, options),
+
+    toStream: (format, options) => toStream(runner, format, options),
+
+    toResponse: (format, options) => toResponse(runner, format, options),
 
     async streamToCallback(callback, given) {
       if (typeof callback !== "function")

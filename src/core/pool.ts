@@ -2,15 +2,15 @@
 
 import { transfer } from "comlink";
 import { hasCode } from "../errors.js";
-import { Thread, whenIdle } from "../runtime/threads.js";
+import { platform } from "../runtime/platform.js";
+import { Thread } from "../runtime/thread.js";
+import { whenIdle } from "../runtime/timers.js";
 import { coreModule } from "../runtime/wasm.js";
 import { type Failure, toError } from "./failure.js";
 import { runLocally } from "./local.js";
 import type { Reply, TaskName, Tasks } from "./protocol.js";
 import type { Answer, WorkerApi } from "./worker.js";
 
-/** WASM memory never shrinks, so stopping a worker is the only way to give it back. */
-const IDLE_MILLISECONDS = 5000;
 const MAX_TASK_ATTEMPTS = 3;
 const SPARE_BUFFERS = 2;
 /** A worker takes about as long to start as this much BSON takes to convert a few times over. */
@@ -48,7 +48,8 @@ class PooledWorker {
     this.#users++;
     this.#cancelStop?.();
     return () => {
-      if (--this.#users === 0) this.#cancelStop = whenIdle(() => this.thread.stop(), IDLE_MILLISECONDS);
+      // WASM memory never shrinks, so stopping a worker is the only way to give it back.
+      if (--this.#users === 0) this.#cancelStop = whenIdle(() => this.thread.stop(), platform.idleMs);
     };
   }
 

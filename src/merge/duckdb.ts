@@ -2,23 +2,27 @@
 
 import { type Remote, transfer } from "comlink";
 import { messageOf, Xlr8Error } from "../errors.js";
-import type { DuckDbApi } from "../runtime/duckdb-worker.js";
-import { createTemporaryFolder } from "../runtime/temporary-folder.js";
-import { Thread } from "../runtime/threads.js";
+import type { DuckDbApi } from "../runtime/duckdb-api.js";
+import { createDuckDbHome } from "../runtime/duckdb-home.js";
+import { platform } from "../runtime/platform.js";
+import { Thread } from "../runtime/thread.js";
 
 /** DuckDB cannot sort in less. */
 const LEAST_MEMORY_MB = 128;
+const MOST_MEMORY_MB = 2048;
 
 export class DuckDb {
   /** It has started, or failed to. */
   ready = false;
   readonly #thread = new Thread<DuckDbApi>("duckdb-worker");
-  readonly #folder = createTemporaryFolder();
+  readonly #home = createDuckDbHome();
   readonly #opened: Promise<void>;
 
   constructor(memoryBytes: number) {
-    const memoryMb = Math.max(LEAST_MEMORY_MB, Math.min(Math.floor(memoryBytes / 2 ** 21), 2048));
-    this.#opened = this.#folder.then(({ path }) => this.#thread.call((api) => api.open(path, memoryMb)));
+    const share = Math.max(LEAST_MEMORY_MB, Math.min(Math.floor(memoryBytes / 2 ** 21), MOST_MEMORY_MB));
+    // With nowhere to spill to, a lower limit could only make a query fail that would have fitted.
+    const memoryMb = platform.hasDisk ? share : MOST_MEMORY_MB;
+    this.#opened = this.#home.then(({ home }) => this.#thread.call((api) => api.open(home, memoryMb)));
     this.#opened.catch(() => undefined).then(() => (this.ready = true));
   }
 
@@ -41,7 +45,8 @@ export class DuckDb {
 
   async close(): Promise<void> {
     await this.#thread.stop();
-    await this.#folder.then((folder) => folder.remove()).catch(() => undefined);
+    // A browser has nothing to remove, and may still be downloading DuckDB.
+    if (platform.hasDisk) await this.#home.then(({ remove }) => remove()).catch(() => undefined);
   }
 
   async #call<T>(send: (api: Remote<DuckDbApi>) => Promise<T>): Promise<T> {

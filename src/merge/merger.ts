@@ -3,6 +3,7 @@
 import type { Block } from "../core/blocks.js";
 import type { Compute } from "../core/pool.js";
 import { hasCode, messageOf } from "../errors.js";
+import { platform } from "../runtime/platform.js";
 import type { Layout } from "../schema/layout.js";
 import type { Spool, Spooled } from "../storage/spool.js";
 import { DuckDbOrder } from "./duckdb-order.js";
@@ -70,7 +71,9 @@ export class Merger {
 
   #startDuckDbFor(bytes: number): void {
     const { merge, memoryBytes } = this.#host.settings;
-    if (this.#duckdb || this.#duckdbFailed || merge === "core" || (merge === "auto" && bytes <= memoryBytes)) return;
+    // What is too large for memory is too large for a DuckDB that cannot spill.
+    const wanted = merge === "auto" ? platform.hasDisk && bytes > memoryBytes : merge === "duckdb";
+    if (this.#duckdb || this.#duckdbFailed || !wanted) return;
     const duckdb = new DuckDbOrder(memoryBytes);
     this.#host.defer(() => duckdb.close());
     this.#duckdb = duckdb;

@@ -1,5 +1,6 @@
 import { type Block, documentColumn, toBatch } from "../core/blocks.js";
 import type { Context } from "../execution/context.js";
+import { nextTurn } from "../runtime/timers.js";
 import type { Layout } from "../schema/layout.js";
 import { batchReader, bytesAt } from "../schema/rows.js";
 import { type Document, deserialize } from "../schema/values.js";
@@ -16,7 +17,7 @@ export async function* documentsOf(
   for await (const block of blocks) {
     const read = layout ? batchReader(toBatch(block, layout.columns.length)) : bsonReader(block);
     for (let row = 0; row < block.rows; row++) {
-      if (row % ROWS_PER_TURN === ROWS_PER_TURN - 1) await new Promise((resolve) => setTimeout(resolve));
+      if (row % ROWS_PER_TURN === ROWS_PER_TURN - 1) await nextTurn();
       context.throwIfStopped();
       yield read(row);
     }

@@ -20,6 +20,20 @@ export async function writeParquet(
   output: Pick<Output, "write">,
   context: Context,
 ): Promise<number> {
+  let written = 0;
+  for await (const bytes of parquetBytes(blocks, layout, settings, context)) {
+    await output.write(bytes);
+    written += bytes.length;
+  }
+  return written;
+}
+
+export async function* parquetBytes(
+  blocks: AsyncIterable<Block>,
+  layout: Layout,
+  settings: ParquetSettings,
+  context: Context,
+): AsyncGenerator<Uint8Array> {
   // Where the writer runs is settled only once it is known whether the file is small.
   const source = blocks[Symbol.asyncIterator]();
   const first: Block[] = [];
@@ -33,19 +47,20 @@ export async function writeParquet(
 
   const session = context.compute.open(weight);
   const { id } = session;
-  let written = 0;
-  const send = async (name: "writeExport" | "finishExport", buffers?: Uint8Array[]): Promise<void> => {
-    const [bytes] = (await context.until(session.run(name, { id }, buffers))).buffers;
-    if (bytes?.length) await output.write(bytes);
-    written += bytes?.length ?? 0;
+  // A generator that is left suspended never reaches its `finally`.
+  const forget = context.onStop(() => void session.close());
+  const send = async (name: "writeExport" | "finishExport", buffers?: Uint8Array[]): Promise<Uint8Array[]> => {
+    context.throwIfStopped();
+    return (await context.until(session.run(name, { id }, buffers))).buffers.filter((bytes) => bytes.length > 0);
   };
   try {
+    context.throwIfStopped();
     await session.run("startExport", { id, job: { layout, ...settings, rowGroupBytes: context.budget.rowGroupBytes } });
     for (let block = first.shift(); block; block = first.shift() ?? (await source.next()).value)
-      await send("writeExport", [block.bytes]);
-    await send("finishExport");
-    return written;
+      yield* await send("writeExport", [block.bytes]);
+    yield* await send("finishExport");
   } finally {
+    forget();
     await session.close();
   }
 }

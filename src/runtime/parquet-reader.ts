@@ -2,6 +2,7 @@
 
 import { messageOf, Xlr8Error } from "../errors.js";
 import type { SourceFile } from "../sources/file/listing.js";
+import { loadParquetWasm } from "./parquet-wasm.js";
 
 export interface ParquetFile {
   readonly rows: number;
@@ -17,7 +18,7 @@ const GROWTH = 4;
 const MAX_BATCH_ROWS = 32_768;
 
 export async function openParquet(source: SourceFile): Promise<ParquetFile> {
-  const reader = await import("parquet-wasm");
+  const reader = await loadParquetWasm();
   const blob = await source.blob();
   const damaged = (cause: unknown): never => {
     throw new Xlr8Error("BAD_PARQUET", `${source.name} is cut short, damaged or not Parquet: ${messageOf(cause)}`, {

@@ -1,68 +1,33 @@
-import { availableParallelism } from "node:os";
 import { parentPort, Worker } from "node:worker_threads";
-import { expose, type Remote, wrap } from "comlink";
+import { type Endpoint, expose } from "comlink";
 import endpoint from "comlink/dist/esm/node-adapter.mjs";
-import { messageOf, Xlr8Error } from "../errors.js";
+import { messageOf } from "../errors.js";
 
-export const cores: number = availableParallelism();
+export type Script = "worker" | "duckdb-worker";
+export type OnDeath = (why: string, cause?: unknown) => void;
+
+export interface Started {
+  readonly endpoint: Endpoint;
+  /** Whether the process waits for this worker. */
+  keepAlive?(keep: boolean): void;
+  terminate(): unknown;
+}
 
 export function serve(api: object): void {
   if (parentPort) expose(api, endpoint(parentPort));
 }
 
-/** A worker behind comlink. Calls to it fail, rather than hang, if it dies; and it keeps the process alive only while called. */
-export class Thread<Api> {
-  readonly #worker: Worker;
-  readonly #api: Remote<Api>;
-  readonly #waiting = new Set<(error: Xlr8Error) => void>();
-  #death: Xlr8Error | undefined;
-
-  constructor(script: "worker" | "duckdb-worker") {
-    // Flags such as --input-type are about the main script, and would stop a worker from starting.
-    this.#worker = new Worker(new URL(`./${script}.js`, import.meta.url), { execArgv: [] });
-    this.#api = wrap<Api>(endpoint(this.#worker));
-    this.#worker.on("error", (cause) => this.#die(messageOf(cause), cause));
-    this.#worker.on("exit", (code) => this.#die(`it exited with code ${code}`));
-    this.#worker.unref();
-  }
-
-  get alive(): boolean {
-    return this.#death === undefined;
-  }
-
-  get calls(): number {
-    return this.#waiting.size;
-  }
-
-  call<T>(send: (api: Remote<Api>) => Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      if (this.#death) throw this.#death;
-      const sent = send(this.#api);
-      this.#waiting.add(reject);
-      this.#worker.ref();
-      sent
-        .finally(() => {
-          this.#waiting.delete(reject);
-          if (this.#waiting.size === 0 && this.alive) this.#worker.unref();
-        })
-        .then(resolve, reject);
-    });
-  }
-
-  async stop(): Promise<void> {
-    this.#die("it was stopped");
-    await this.#worker.terminate();
-  }
-
-  #die(why: string, cause?: unknown): void {
-    this.#death ??= new Xlr8Error("WORKER_DIED", `A worker died: ${why}`, { cause });
-    for (const reject of this.#waiting) reject(this.#death);
-    this.#waiting.clear();
-  }
-}
-
-/** A timer that does not keep the process alive. */
-export function whenIdle(action: () => void, milliseconds: number): () => void {
-  const timer = setTimeout(action, milliseconds).unref();
-  return () => clearTimeout(timer);
+export function startWorker(script: Script, onDeath: OnDeath): Started {
+  // Flags such as --input-type are about the main script, and would stop a worker from starting.
+  const worker =
+    script === "worker"
+      ? new Worker(new URL("./worker.js", import.meta.url), { execArgv: [] })
+      : new Worker(new URL("./duckdb-worker.js", import.meta.url), { execArgv: [] });
+  worker.on("error", (cause) => onDeath(messageOf(cause), cause));
+  worker.on("exit", (code) => onDeath(`it exited with code ${code}`));
+  return {
+    endpoint: endpoint(worker),
+    keepAlive: (keep) => (keep ? worker.ref() : worker.unref()),
+    terminate: () => worker.terminate(),
+  };
 }

@@ -1,0 +1,24 @@
+import { messageOf, Xlr8Error } from "../../errors.js";
+
+/** Fetches and compiles one of the app's own files. `what` names it in the message. */
+export async function compile(what: string, url: URL): Promise<WebAssembly.Module> {
+  try {
+    const response = await fetch(url);
+    if (!response.ok) throw new Error(`the server answered ${response.status}`);
+    return await (response.headers.get("content-type") === "application/wasm"
+      ? WebAssembly.compileStreaming(response)
+      : WebAssembly.compile(await response.arrayBuffer()));
+  } catch (cause) {
+    throw new Xlr8Error("IO", `Could not load ${what} from ${url.href}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Loads at the first call, and again only after a failure. */
+export function atFirstUse<T>(load: () => Promise<T>): () => Promise<T> {
+  let loading: Promise<T> | undefined;
+  return () =>
+    (loading ??= load().catch((error) => {
+      loading = undefined;
+      throw error;
+    }));
+}

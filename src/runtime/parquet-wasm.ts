@@ -1,0 +1,3 @@
+export function loadParquetWasm(): Promise<Pick<typeof import("parquet-wasm"), "ParquetFile">> {
+  return import("parquet-wasm");
+}

@@ -1,0 +1,1 @@
+export * as BSON from "bson";

@@ -1,0 +1,1 @@
+export { createOutput as createFolderOutput } from "./files.js";

@@ -1,0 +1,3 @@
+export async function createDuckDbHome() {
+  return { home: {}, remove: async () => undefined };
+}
