@@ -4,6 +4,21 @@ import { warn } from "../runtime/warn.js";
 import type { Source } from "../sources/source.js";
 import { budgetOf, type Settings } from "./settings.js";
 
+declare module "../sources/source.js" {
+  interface Source {
+    pages(
+      read: Read,
+      signal: AbortSignal,
+      backOff?: (error: unknown, failures: number) => Promise<void>,
+    ): AsyncIterable<Page>;
+    readonly connections?: number;
+    abandon?(): void;
+  }
+  interface Facts {
+    readonly unsplit?: string;
+  }
+}
+
 const MAX_RETRIES = 6;
 const FIRST_BACKOFF_MS = 50;
 
@@ -62,6 +77,7 @@ export class Context {
     this.settings = settings;
     this.budget = budgetOf(settings);
     this.compute = new Compute(settings.workers, settings.workersChosenHere);
+    this.onStop(() => source.abandon?.());
     for (const signal of settings.signals) {
       const abort = (): void => this.stop(aborted(signal.reason));
       if (signal.aborted) abort();
@@ -125,7 +141,7 @@ export class Context {
 
   /** Sends one request, once fewer than `concurrency` are in flight. */
   async request<T>(send: () => Promise<T>): Promise<T> {
-    if (this.#requests < this.settings.concurrency) this.#requests++;
+    if (this.#requests < Math.min(this.settings.concurrency, this.source.connections ?? Infinity)) this.#requests++;
     else await new Promise<void>((resolve) => this.#waitingForSlot.push(resolve));
     try {
       this.throwIfStopped();

@@ -24,7 +24,9 @@ function changed(): Xlr8Error {
 async function* pagesOf(read: Read, context: Context): AsyncGenerator<Page> {
   const abort = new AbortController();
   const forget = context.onStop((reason) => abort.abort(reason));
-  const pages = context.source.pages(read, abort.signal)[Symbol.asyncIterator]();
+  const pages = context.source
+    .pages(read, abort.signal, (error, failures) => context.backOff(error, failures))
+    [Symbol.asyncIterator]();
   try {
     for (;;) {
       const { done, value } = await context.request(() => pages.next());

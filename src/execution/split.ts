@@ -61,6 +61,7 @@ export async function split(
   if (query.options.session) return whole("A session serves one operation at a time");
   if (facts.kind === "view") return whole("A view may run its whole pipeline for each cursor");
   if (facts.kind === "capped") return whole("A capped collection is read in the order of insertion");
+  if (facts.unsplit && !(timed && context.settings.chunkMs)) return whole(facts.unsplit);
   const measure = new Measure(request, facts, server, context);
   if (facts.kind === "timeseries") {
     const cuttable = timed && timed.field === facts.timeseriesField && context.settings.chunkMs && !query.options.hint;
@@ -74,6 +75,9 @@ export async function split(
   const access = await context.tryAsk(() =>
     server.explain(allOf(filter, timed && regionCondition(timed.field, probe))),
   );
+  // The caller has asked for chunks, and with nothing known of the indexes it is for them to know best.
+  if (!access && facts.unsplit && timed)
+    return splitByTime(request, timed.field, gap, { scans: [], datedOnly: false, arrays: true }, measure, context);
   if (!access) return whole("The server would not explain the query");
   if (!timed) return (await splitByKey(request, gap, access, facts, measure)) ?? whole(whyNoKey(access));
 

@@ -1,1 +1,2 @@
-export { Xlr8Error } from "../errors.js";
+export type { ProxyLogEntry, ProxyOptions } from "./options.js";
+export { createProxy, type DataApiProxy } from "./proxy.js";

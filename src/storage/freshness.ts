@@ -64,7 +64,7 @@ export function regionOfShard({ times }: Shard): Region {
   return { ...(times.least <= times.greatest ? dated({ from, to }) : NOTHING), undated: !times.plain };
 }
 
-function mayHold({ ids }: Shard, id: unknown): boolean {
+export function mayHold({ ids }: Pick<Shard, "ids">, id: unknown): boolean {
   if (!ids) return true;
   if (typeof ids[0] === "number") return typeof id !== "number" || (id >= ids[0] && id <= Number(ids[1]));
   return bsonTypeOf(id) === "ObjectId" && String(id) >= ids[0] && String(id) <= String(ids[1]);

@@ -1,0 +1,101 @@
+/** Runs a checked query, through the library's own reader of raw batches. */
+
+import type { FindOptions, MongoClient } from "mongodb";
+import { BSON } from "../runtime/bson.js";
+import type { Document } from "../schema/values.js";
+import { joined } from "../sources/data-api/elements.js";
+import { type Action, CARRIED_OPTIONS, DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "../sources/data-api/protocol.js";
+import { batchesOf } from "../sources/driver/batches.js";
+import { DriverSource } from "../sources/driver/source.js";
+import { defined } from "../sources/driver/target.js";
+import type { Page } from "../sources/source.js";
+import { digestOf } from "./key.js";
+import { type Query, required } from "./query.js";
+import { invalid } from "./refusal.js";
+
+const MAX_BATCH_BYTES = 16 << 20;
+const MAX_BATCH_ROWS = 1_000_000;
+/** JSON is written on the server's one thread, so its batches are kept short. */
+const JSON_BATCH_ROWS = 2000;
+const BSON_BATCH_ROWS = 20_000;
+const ANSWERS_PER_PAGE = 1000;
+
+export interface Call {
+  readonly action: Action;
+  readonly query: Query;
+  /** The reply is a BSON stream, to which v1's page limits do not apply. */
+  readonly streams: boolean;
+  readonly timeoutMs: number;
+  readonly signal: AbortSignal;
+}
+
+function limitOf({ action, query: { limit }, streams }: Call): number | undefined {
+  if (action === "findOne") return 1;
+  if (streams || action !== "find") return limit;
+  if (limit === undefined) return DEFAULT_PAGE_ROWS;
+  if (limit > MAX_PAGE_ROWS) throw invalid(`"limit" may be at most ${MAX_PAGE_ROWS} for a JSON reply`);
+  return limit || MAX_PAGE_ROWS;
+}
+
+async function answersTo(query: Query, source: DriverSource): Promise<object[]> {
+  const { server } = source;
+  switch (required("question", query.question)) {
+    case "collection": {
+      const facts = await server.inspect();
+      // The caller needs to know when these change, but not what they are.
+      const digest = await digestOf(JSON.stringify([facts.instance, server.identity]));
+      return [{ ...facts, instance: new BSON.Binary(digest).toString("hex") }];
+    }
+    case "dates":
+      return [{ fields: await source.dateFields() }];
+    case "plan":
+      return [await server.explain(query.filter ?? {}, query.sort)];
+    case "snapshot":
+      return [await server.snapshotTime()];
+    case "changes": {
+      const [since, until] = [required("since", query.since), required("until", query.until)];
+      const changes: object[] = [];
+      // This teaches the source the driver's Timestamp class.
+      if (!(await server.inspect()).clock) throw invalid("This collection has no change stream");
+      const reached = await server.changes(since, until, query.timeField, (change) => changes.push(change));
+      return [...changes, { reached }];
+    }
+    default:
+      throw invalid(`"${query.question}" is not a question that the proxy answers`);
+  }
+}
+
+export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator<Page> {
+  const { action, query, streams, timeoutMs, signal } = call;
+  const carried = Object.fromEntries(CARRIED_OPTIONS.map((name) => [name, (query as unknown as Document)[name]]));
+  const options = defined({ ...carried, maxTimeMS: Math.min(query.maxTimeMS || Infinity, timeoutMs) });
+  const source = new DriverSource(client.db(query.database).collection(query.collection), options as FindOptions);
+  if (action === "inspect") {
+    const answers = await answersTo(query, source);
+    for (let next = 0; next < answers.length; next += ANSWERS_PER_PAGE) {
+      const some = answers.slice(next, next + ANSWERS_PER_PAGE).map((answer) => BSON.serialize(answer));
+      yield { bytes: joined(some), framing: "sequence", documents: some.length };
+    }
+    return;
+  }
+  const { filter = {}, projection, sort, skip, pipeline, atClusterTime } = query;
+  const pageRows = Math.min(query.batchSize || (streams ? BSON_BATCH_ROWS : JSON_BATCH_ROWS), MAX_BATCH_ROWS);
+  const read = {
+    filter,
+    projection,
+    sort: sort?.length ? sort : undefined,
+    skip,
+    limit: limitOf(call),
+    pipeline,
+    atClusterTime,
+  };
+  if (pipeline) {
+    const collection = client.db(query.database).collection(query.collection);
+    const open = (disconnect: AbortSignal): unknown =>
+      collection.aggregate(pipeline, { ...options, batchSize: pageRows, raw: true, signal: disconnect });
+    return yield* batchesOf(open as Parameters<typeof batchesOf>[0], undefined, signal);
+  }
+  // It fails by name where there are no snapshots, and teaches the source the driver's Timestamp class.
+  if (atClusterTime) await source.server.snapshotTime();
+  yield* source.pages({ ...read, pageRows, pageBytes: MAX_BATCH_BYTES }, signal);
+}

@@ -1,0 +1,35 @@
+import { type ErrorCode, Xlr8Error } from "../../errors.js";
+import { TIME_LIMIT_CODE } from "./protocol.js";
+
+/** `transient`: asking again may help. `refusal`: the server understood this request, and said no. */
+type Kind = "transient" | "refusal" | "final";
+
+export class HttpFailure extends Xlr8Error {
+  readonly kind: Kind;
+  readonly status: number | undefined;
+
+  constructor(code: ErrorCode, message: string, kind: Kind, status?: number) {
+    super(code, message);
+    this.kind = kind;
+    this.status = status;
+  }
+}
+
+export const isTransient = (error: unknown): boolean => error instanceof HttpFailure && error.kind === "transient";
+export const isRefusal = (error: unknown): boolean => error instanceof HttpFailure && error.kind === "refusal";
+
+export function cutShort(): HttpFailure {
+  return new HttpFailure("HTTP", "The Data API's reply was cut short", "transient");
+}
+
+export function notUnderstood(why: string): HttpFailure {
+  return new HttpFailure("HTTP", `The reply is not that of a Data API v1 server: ${why}`, "final");
+}
+
+export function failureOf(status: number, errorCode: unknown, message: string): HttpFailure {
+  if (status === 401) return new HttpFailure("UNAUTHORIZED", message, "final", status);
+  if (status === 403) return new HttpFailure("UNAUTHORIZED", message, "refusal", status);
+  if (status < 400) return new HttpFailure("HTTP", message, "final", status);
+  const passes = status === 408 || status === 429 || (status >= 500 && status !== 501 && errorCode !== TIME_LIMIT_CODE);
+  return new HttpFailure(status === 400 ? "INVALID_QUERY" : "HTTP", message, passes ? "transient" : "refusal", status);
+}

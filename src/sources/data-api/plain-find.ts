@@ -1,0 +1,108 @@
+/** Chooses how a `find` is paged on a plain v1 server. */
+
+import { allOf, canonical, type Filter, isVolatile } from "../../analysis/filter.js";
+import type { SortEntry } from "../../analysis/sort.js";
+import { Xlr8Error } from "../../errors.js";
+import { type Document, entriesOf, isDocument } from "../../schema/values.js";
+import type { Page } from "../source.js";
+import { ById, NoKey } from "./by-id.js";
+import { ByOffset } from "./by-offset.js";
+import { ByTime } from "./by-time.js";
+import { nameOf } from "./elements.js";
+import { type Ask, type Job, paged } from "./pager.js";
+import { pagedPipeline } from "./plain-pipeline.js";
+
+/** A projection, and the fields that it gives beyond what the caller asked for. */
+interface Shown {
+  readonly projection: Document | undefined;
+  readonly hidden: readonly string[];
+}
+
+const isOff = (value: unknown): boolean => value === false || (typeof value !== "string" && String(value) === "0");
+const isOn = (value: unknown): boolean => value === true || (typeof value === "number" && value !== 0);
+
+function projectionOf(given: unknown): Document | undefined {
+  // The driver takes a list of names too.
+  if (Array.isArray(given)) return Object.fromEntries((given.length > 0 ? given : ["_id"]).map((name) => [name, 1]));
+  return isDocument(given) ? Object.fromEntries(entriesOf(given)) : undefined;
+}
+
+/** The projection changed so that a field comes back as it is stored, if it can be. */
+function revealing({ projection = {}, hidden }: Shown, field: string): Shown | undefined {
+  const [root = ""] = field.split(".");
+  const entries = Object.entries(projection);
+  const onRoot = entries.filter(([name]) => name === root || name.startsWith(`${root}.`));
+  const others = entries.filter(([name]) => name !== "_id");
+  const includes = others.length > 0 ? others.some(([, value]) => isOn(value)) : isOn(projection._id);
+  const excludes = others.length > 0 ? others.some(([, value]) => isOff(value)) : !includes;
+  if (onRoot.length === 0) {
+    if (root === "_id" || excludes) return { projection, hidden };
+    return includes ? { projection: { ...projection, [root]: 1 }, hidden: [...hidden, root] } : undefined;
+  }
+  if (isOn(projection[root]) || isOn(projection[field])) return { projection, hidden };
+  if (!isOff(projection[root])) return undefined;
+  return { projection: Object.fromEntries(entries.filter(([name]) => name !== root)), hidden: [...hidden, root] };
+}
+
+function askerOf({ channel, read }: Job, projection: Document | undefined, sort: readonly SortEntry[]) {
+  return (skip: number, condition?: Filter): Ask => {
+    const filter = allOf(read.filter, condition);
+    const query = { filter, projection, sort: sort.length > 0 ? new Map(sort) : undefined, skip: skip || undefined };
+    return { action: "find", body: (limit) => channel.body({ ...query, limit }) };
+  };
+}
+
+function withKey(job: Job, asked: Shown): AsyncIterable<Page> {
+  const { sort = [], skip = 0 } = job.read;
+  const [field, direction] = sort[0] ?? ["_id", 1];
+  const withId = revealing(asked, "_id");
+  const sent = ({ projection = {} }: Shown) => (Object.keys(projection).length > 0 ? projection : undefined);
+  if (withId && field === "_id" && typeof direction === "number")
+    return paged(new ById(job, sent(withId), direction < 0), withId.hidden.map(nameOf), job);
+
+  const withTime = withId && typeof direction === "number" ? revealing(withId, field) : undefined;
+  const shown = withTime ?? withId ?? asked;
+  const total: readonly SortEntry[] = sort.some(([name]) => name === "_id")
+    ? sort
+    : [...sort, ["_id", direction === -1 ? -1 : 1]];
+  const askAt = askerOf(job, sent(shown), total);
+  const byOffset = new ByOffset(askAt, withId ? "key" : "bytes", skip);
+  const position = withTime ? new ByTime(job, [field, direction as 1 | -1], askAt, byOffset) : byOffset;
+  return paged(position, shown.hidden.map(nameOf), job);
+}
+
+/** In the server's own order, or under a sort whose ties only the whole document can break. */
+function withoutKey(job: Job, { projection }: Shown, isNatural: boolean): AsyncIterable<Page> {
+  const { filter, sort = [], skip = 0 } = job.read;
+  if (sort.length === 0 || isNatural) {
+    const likeness = isVolatile(projection) ? "_id" : "bytes";
+    return paged(new ByOffset(askerOf(job, projection, sort), likeness, skip), [], job);
+  }
+  const projected = projection && Object.keys(projection).length > 0 ? [{ $project: projection }] : [];
+  return pagedPipeline([{ $match: filter }, { $sort: new Map(sort) }, ...projected], job);
+}
+
+export async function* plainFind(job: Job): AsyncGenerator<Page> {
+  const { endpoint } = job.channel;
+  const { filter, sort = [], projection } = job.read;
+  const asked = { projection: projectionOf(projection), hidden: [] };
+  const byDistance = sort.length === 0 && /"\$near(Sphere)?"/.test(JSON.stringify(canonical(filter)));
+  const isNatural = byDistance || sort[0]?.[0] === "$natural";
+  if (!isNatural && !endpoint.keyless) {
+    let started = false;
+    try {
+      for await (const page of withKey(job, asked)) {
+        started = true;
+        yield page;
+      }
+      return;
+    } catch (error) {
+      if (!(error instanceof NoKey)) throw error;
+      endpoint.keyless = true;
+      const message =
+        "_id turned out not to tell this collection's documents apart. Run the query again to page without it";
+      if (started) throw new Xlr8Error("RESULT_CHANGED", message);
+    }
+  }
+  yield* withoutKey(job, asked, isNatural);
+}

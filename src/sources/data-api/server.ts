@@ -1,0 +1,107 @@
+/** Answers questions about the data: by v1's `aggregate` where that can, and else by the proxy's `inspect`. */
+
+import type { Access } from "../../analysis/explain.js";
+import { type Filter, timeOf } from "../../analysis/filter.js";
+import type { SortEntry } from "../../analysis/sort.js";
+import type { Document } from "../../schema/values.js";
+import type { Change, ClusterTime, Facts, Server } from "../source.js";
+import { type Channel, needsProxy } from "./channel.js";
+import { HttpFailure, isRefusal, notUnderstood } from "./failure.js";
+
+const UNKNOWN_INDEXES = "A plain Data API server does not say which indexes it has, so one cursor pages by key";
+const RATIONED = "A Cloudflare Worker may make few requests, so one stream carries the whole result";
+
+const onCloudflare = (): boolean => globalThis.navigator?.userAgent === "Cloudflare-Workers";
+
+export class DataApiServer implements Server {
+  readonly isRefusal = isRefusal;
+  readonly private = false;
+  readonly #channel: Channel;
+
+  constructor(channel: Channel) {
+    this.#channel = channel;
+  }
+
+  get namespace(): string {
+    const { database, collection } = this.#channel.endpoint.address;
+    return `${database}.${collection}`;
+  }
+
+  get identity(): unknown {
+    const { endpoint, options, ignoreUndefined } = this.#channel;
+    const { url, dataSource, database, collection, headers } = endpoint.address;
+    const { comment, maxTimeMS, allowDiskUse, ...changeResults } = options;
+    // Any header may be what the server knows the caller by.
+    return [url.href, dataSource, database, collection, [...headers], changeResults, ignoreUndefined];
+  }
+
+  async inspect(): Promise<Facts> {
+    if (await this.#channel.isProxy())
+      return { ...(await this.#inspectOne<Facts>("collection")), unsplit: onCloudflare() ? RATIONED : undefined };
+    const collated = await this.#channel.isCollated();
+    return { kind: "collection", instance: "", collated, volatile: false, unsplit: UNKNOWN_INDEXES };
+  }
+
+  async explain(filter: Filter, sort?: readonly SortEntry[]): Promise<Access> {
+    if (!(await this.#channel.isProxy())) throw new HttpFailure("UNSUPPORTED", UNKNOWN_INDEXES, "refusal");
+    const { questionOptions, options } = this.#channel;
+    return this.#inspectOne("plan", { ...questionOptions, filter, sort: sort && new Map(sort), hint: options.hint });
+  }
+
+  async count(filter: Filter, given: { hint?: string; limit?: number; maxTimeMS?: number } = {}): Promise<number> {
+    const { hint = this.#channel.options.hint, limit, maxTimeMS } = given;
+    const pipeline = [{ $match: filter }, ...(limit ? [{ $limit: limit }] : []), { $count: "n" }];
+    const timed = maxTimeMS && (await this.#channel.isProxy()) ? { maxTimeMS } : {};
+    const [counted] = await this.#aggregate<{ n: number }>(pipeline, { hint, ...timed });
+    return Number(counted?.n ?? 0);
+  }
+
+  async countEach(filter: Filter, conditions: readonly Filter[]): Promise<number[]> {
+    const facets = conditions.map((condition, index) => [`c${index}`, [{ $match: condition }, { $count: "n" }]]);
+    const pipeline = [{ $match: filter }, { $facet: Object.fromEntries(facets) }];
+    const { hint } = this.#channel.options;
+    const [counts] = await this.#aggregate<Record<string, { n: number }[]>>(pipeline, { hint });
+    return conditions.map((_, index) => counts?.[`c${index}`]?.[0]?.n ?? 0);
+  }
+
+  async end(filter: Filter, field: string, direction: 1 | -1, hint?: string): Promise<number | undefined> {
+    const value = { $project: { _id: 0, value: `$${field}` } };
+    const pipeline = [{ $match: filter }, { $sort: { [field]: direction } }, { $limit: 1 }, value];
+    const [found] = await this.#aggregate<{ value: unknown }>(pipeline, { hint });
+    return timeOf([found?.value].flat().findLast((item) => timeOf(item) !== undefined));
+  }
+
+  /** Only the proxy says how large a collection is, so only it is sampled, and its replies are never capped. */
+  sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]> {
+    const value = { $project: { _id: 0, value: `$${field}`, type: { $type: `$${field}` } } };
+    return this.#aggregate([{ $sample: { size } }, { $match: filter }, value, { $sort: { value: 1 } }]);
+  }
+
+  async snapshotTime(): Promise<ClusterTime> {
+    if (!(await this.#channel.isProxy())) throw needsProxy("snapshot: true");
+    return this.#inspectOne("snapshot");
+  }
+
+  async changes(
+    since: ClusterTime,
+    until: ClusterTime,
+    timeField: string | undefined,
+    seen: (change: Change) => void,
+  ): Promise<ClusterTime> {
+    const rows = await this.#channel.ask("inspect", { question: "changes", since, until, timeField });
+    const reached = rows.pop()?.reached;
+    if (!reached) throw notUnderstood("its list of changes has no end");
+    for (const change of rows) seen(change as unknown as Change);
+    return reached as ClusterTime;
+  }
+
+  async #inspectOne<Answer>(question: string, fields: Document = {}): Promise<Answer> {
+    const [answer] = await this.#channel.ask<Answer>("inspect", { question, ...fields });
+    if (!answer) throw notUnderstood(`it says nothing of the ${question}`);
+    return answer;
+  }
+
+  #aggregate<Row>(pipeline: Document[], options: Document = {}): Promise<Row[]> {
+    return this.#channel.ask<Row>("aggregate", { ...this.#channel.questionOptions, ...options, pipeline });
+  }
+}
