@@ -1,5 +1,9 @@
 import { once } from "node:events";
+import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import { Readable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import type { ReadableStream } from "node:stream/web";
 import { type Command, Option } from "commander";
 import { messageOf, Xlr8Error } from "../errors.js";
 import type { DataApiProxy } from "../proxy/index.js";
@@ -35,18 +39,25 @@ function stopSignal(): Promise<void> {
   });
 }
 
+async function serverFor(proxy: DataApiProxy): Promise<Server> {
+  const { getRequestListener } = await import("@hono/node-server");
+  const { RESPONSE_ALREADY_SENT } = await import("@hono/node-server/utils/response");
+  const listener = getRequestListener(
+    async (request, { outgoing }) => {
+      const response = await proxy.fetch(request);
+      if (!response.ok || request.method !== "POST") return response;
+      // The adapter would give a reply that fails early a length, as if it were whole, and print a stack for the rest.
+      outgoing.writeHead(response.status, Object.fromEntries(response.headers));
+      await pipeline(Readable.fromWeb(response.body as ReadableStream), outgoing).catch(() => undefined);
+      return RESPONSE_ALREADY_SENT;
+    },
+    { overrideGlobalObjects: false },
+  );
+  return createServer(listener);
+}
+
 async function serve(proxy: DataApiProxy, host: string, port: number): Promise<void> {
-  const [{ getRequestListener }, { createServer }] = await Promise.all([
-    import("@hono/node-server"),
-    import("node:http"),
-  ]);
-  const handle = async (request: Request): Promise<Response> => {
-    const response = await proxy.fetch(request);
-    // Otherwise the adapter reads ahead, and gives a reply that fails early a length, as if it were whole.
-    if (response.status === 200 && request.method === "POST") response.headers.set("transfer-encoding", "chunked");
-    return response;
-  };
-  const server = createServer(getRequestListener(handle, { overrideGlobalObjects: false }));
+  const server = await serverFor(proxy);
   const stopped = stopSignal();
   try {
     await once(server.listen(port, host), "listening");
