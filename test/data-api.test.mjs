@@ -155,7 +155,7 @@ test("a large sort by time is the server's, paged by time through ties longer th
   );
   for (const find of [
     { sort: { t: 1, _id: 1 } },
-    { sort: { t: -1, n: 1, _id: 1 }, skip: 700 },
+    { sort: { t: -1, n: 1, _id: 1 }, skip: 30 },
     { sort: { t: 1, _id: -1 }, projection: { _id: 0, n: 1 } },
   ]) {
     const cursor = (await viaPlain(collection, { cap: 50, memoryLimitMb: 1 })).find({}, find);
@@ -272,6 +272,8 @@ test("random data, filters, sorts, projections and caps give what find() gives",
       { a: 1 },
       { _id: 0, b: 1 },
       { t: 0 },
+      { t: 0, _id: 1 },
+      ["t"],
       { _id: 1 },
       { "a.b": 1, t: 1 },
       { _id: 0, x: { $type: "$a" } },
@@ -319,6 +321,42 @@ test("a stream that is cut anywhere is read again, and never taken for a whole o
   await failing({ times: 1 }, { failCommands: ["getMore"], errorCode: 43 }, async () => {
     assert.equal((await rowsOf(remote.find())).length, 600);
   });
+});
+
+test("documents far larger than the average still come in short pages", async () => {
+  const sizes = (index) => ({ pad: "x".repeat(index < 60 ? [9000, 200_000, 31][index % 3] : 0) });
+  const collection = await fill(readings(3000, 10, sizes));
+  let [before, most] = [0, 0];
+  const onProgress = ({ bytes }) => ([before, most] = [bytes, Math.max(most, bytes - before)]);
+  const find = { sort: { $natural: 1 } };
+  for await (const remote of everyWay(collection, { memoryLimitMb: 2, onProgress }, 5000))
+    assert.deepEqual(await rowsOf(remote.find({}, find)), await collection.find({}, find).toArray());
+  assert.ok(most > 200_000 && most < 500_000, `${most} bytes`);
+});
+
+test("the list of changes shows no field of a deleted document but its _id and dates", async () => {
+  const collection = await fill([]);
+  const ask = async (fields) => {
+    const body = JSON.stringify({ ...fields, database: "test", collection: collection.collectionName });
+    const init = { method: "POST", headers: { apiKey: API_KEY }, body };
+    return (await (await toProxy("https://proxy.invalid/action/inspect", init)).json()).documents;
+  };
+  const clock = async () => (await ask({ question: "collection" }))[0].clock.latest;
+  const since = await clock();
+  await collection.insertMany([
+    { _id: 1, a: "hunter2" },
+    { _id: 2, a: ["hunter2"] },
+    { _id: 3, a: day(0) },
+  ]);
+  await collection.deleteMany({});
+  const until = await clock();
+  await eventually(async () => {
+    const changes = await ask({ question: "changes", since, until, timeField: "a" });
+    assert.deepEqual(
+      changes.filter(({ kind }) => kind === "insert").map(({ now }) => now.time),
+      [null, [], day(0).toISOString()],
+    );
+  }, 5);
 });
 
 test("a dropped connection resumes at the last whole document, and replies may arrive a byte at a time", async () => {

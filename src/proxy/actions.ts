@@ -1,14 +1,15 @@
 /** Runs a checked query, through the library's own reader of raw batches. */
 
 import type { FindOptions, MongoClient } from "mongodb";
+import { timeOf } from "../analysis/filter.js";
 import { BSON } from "../runtime/bson.js";
-import type { Document } from "../schema/values.js";
-import { joined } from "../sources/data-api/elements.js";
+import { joinBytes } from "../runtime/io.js";
+import { type Document, isDate } from "../schema/values.js";
 import { type Action, CARRIED_OPTIONS, DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "../sources/data-api/protocol.js";
 import { batchesOf } from "../sources/driver/batches.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { defined } from "../sources/driver/target.js";
-import type { Page } from "../sources/source.js";
+import type { Change, Page } from "../sources/source.js";
 import { digestOf } from "./key.js";
 import { type Query, required } from "./query.js";
 import { invalid } from "./refusal.js";
@@ -37,6 +38,13 @@ function limitOf({ action, query: { limit }, streams }: Call): number | undefine
   return limit || MAX_PAGE_ROWS;
 }
 
+/** A change's "time" may be any field of a document since deleted. A cache needs only to know that it is no date. */
+function withDatesOnly(change: Change): Change {
+  const { now } = change;
+  if (!now || timeOf(now.time) !== undefined) return change;
+  return { ...change, now: { time: Array.isArray(now.time) || isDate(now.time) ? [] : null } };
+}
+
 async function answersTo(query: Query, source: DriverSource): Promise<object[]> {
   const { server } = source;
   switch (required("question", query.question)) {
@@ -57,7 +65,9 @@ async function answersTo(query: Query, source: DriverSource): Promise<object[]> 
       const changes: object[] = [];
       // This teaches the source the driver's Timestamp class.
       if (!(await server.inspect()).clock) throw invalid("This collection has no change stream");
-      const reached = await server.changes(since, until, query.timeField, (change) => changes.push(change));
+      const reached = await server.changes(since, until, query.timeField, (change) =>
+        changes.push(withDatesOnly(change)),
+      );
       return [...changes, { reached }];
     }
     default:
@@ -74,7 +84,7 @@ export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator
     const answers = await answersTo(query, source);
     for (let next = 0; next < answers.length; next += ANSWERS_PER_PAGE) {
       const some = answers.slice(next, next + ANSWERS_PER_PAGE).map((answer) => BSON.serialize(answer));
-      yield { bytes: joined(some), framing: "sequence", documents: some.length };
+      yield { bytes: joinBytes(some), framing: "sequence", documents: some.length };
     }
     return;
   }

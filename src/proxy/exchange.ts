@@ -1,14 +1,15 @@
 /** One admitted request, from its body to the last byte of its reply. It ends once, however it ends. */
 
-import { joined } from "../sources/data-api/elements.js";
+import { joinBytes } from "../runtime/io.js";
 import type { Page } from "../sources/source.js";
 import type { Format } from "./formats.js";
 import { invalid, outOfTime, Refusal, refusalOf } from "./refusal.js";
 
 /** A batch goes out in slices, so that a slow reader is seen to be reading. */
 const SLICE_BYTES = 256 << 10;
+const CLIENT_LEFT = 499;
 
-export const clientLeft = (): Refusal => new Refusal(499, "ClientClosedRequest", "The client went away");
+export const clientLeft = (): Refusal => new Refusal(CLIENT_LEFT, "ClientClosedRequest", "The client went away");
 
 export class Exchange {
   documents = 0;
@@ -54,7 +55,7 @@ export class Exchange {
       if (size > maxBytes) throw tooLarge();
       parts.push(value);
     }
-    return joined(parts);
+    return joinBytes(parts);
   }
 
   /** Waits for the first page, so that most errors can still be given as a status. */
@@ -66,8 +67,10 @@ export class Exchange {
     const source: UnderlyingDefaultSource<Uint8Array> = {
       start: (controller) =>
         this.signal.addEventListener("abort", () => {
-          // The reply must not look complete, and a client that has stopped reading must be let go.
-          if (!isFinished) controller.error(this.signal.reason);
+          // An error keeps the reply from looking complete, but servers log it, and so none is raised for nobody.
+          if (isFinished) return;
+          if (this.signal.reason.status === CLIENT_LEFT) controller.close();
+          else controller.error(this.signal.reason);
         }),
       pull: async (controller) => {
         const { done, value } = await chunks.next();
@@ -81,7 +84,10 @@ export class Exchange {
         if (isFinished) controller.close();
         this.end(value);
       },
-      cancel: () => this.end(clientLeft()),
+      cancel: () => {
+        isFinished = true;
+        this.end(clientLeft());
+      },
     };
     const headers = { "content-type": format.type, "cache-control": "no-store", "x-content-type-options": "nosniff" };
     return new Response(new ReadableStream(source, { highWaterMark: 0 }), { headers });

@@ -1,7 +1,8 @@
 /** The three forms of a reply, each written page by page. */
 
 import { BSON } from "../runtime/bson.js";
-import { documentsOf, eachDocument, joined, nameOf, Tag, viewOf } from "../sources/data-api/elements.js";
+import { joinBytes } from "../runtime/io.js";
+import { documentsOf, eachDocument, nameOf, Tag, viewOf } from "../sources/data-api/elements.js";
 import { JsonWriter } from "../sources/data-api/json-writer.js";
 import { type Action, BSON_TYPE, EJSON_TYPE, STREAM_VERSION } from "../sources/data-api/protocol.js";
 import type { Page } from "../sources/source.js";
@@ -34,7 +35,7 @@ function asArray(page: Page): Uint8Array {
     nameOf(String(index)),
     document,
   ]);
-  return joined(enclosed(items));
+  return joinBytes(enclosed(items));
 }
 
 const BSON_STREAM: Format = {
@@ -42,7 +43,7 @@ const BSON_STREAM: Format = {
   head: BSON.serialize({ xlr8: STREAM_VERSION }),
   page(page) {
     const parts = enclosed([Uint8Array.of(Tag.array), DOCUMENTS, asArray(page)]);
-    return [joined(parts.slice(0, 3)), ...parts.slice(3)];
+    return [joinBytes(parts.slice(0, 3)), ...parts.slice(3)];
   },
   end: (documents) => BSON.serialize({ end: BSON.Long.fromNumber(documents) }),
   failure: ({ body, status }) => BSON.serialize({ ...body, status }),

@@ -81,7 +81,7 @@ export class Channel {
     const wantsBson = this.endpoint.dialect === "proxy";
     const { isBson, chunks } = await this.endpoint.post(action, body, wantsBson ? BSON_TYPE : EJSON_TYPE, signal);
     if (isBson === wantsBson)
-      return yield* isBson ? bsonPages(chunks, this.endpoint.failure) : jsonPages(chunks, pageBytes);
+      return yield* isBson ? bsonPages(chunks, pageBytes, this.endpoint.failure) : jsonPages(chunks, pageBytes);
     // Another server has taken the address, and a JSON reply to a request with no limit may be capped.
     this.endpoint.dialect = undefined;
     for await (const _ of chunks) break;
@@ -108,7 +108,9 @@ export class Channel {
           accept,
           this.signal,
         );
-        const pages = isBson ? bsonPages(chunks, endpoint.failure) : jsonPages(chunks, ANSWER_PAGE_BYTES);
+        const pages = isBson
+          ? bsonPages(chunks, ANSWER_PAGE_BYTES, endpoint.failure)
+          : jsonPages(chunks, ANSWER_PAGE_BYTES);
         const [answer] = await decodeAll<Document>(pages);
         refusal = undefined;
         if (!answer || answer.date instanceof Date)

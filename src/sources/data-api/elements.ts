@@ -158,13 +158,3 @@ export function documentsOf(page: Parameters<typeof eachDocument>[0]): Uint8Arra
   eachDocument(page, (start, end) => documents.push(page.bytes.subarray(start, end)));
   return documents;
 }
-
-export function joined(parts: readonly Uint8Array[]): Uint8Array {
-  const bytes = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  let offset = 0;
-  for (const part of parts) {
-    bytes.set(part, offset);
-    offset += part.length;
-  }
-  return bytes;
-}

@@ -1,13 +1,13 @@
 /** Reads `{"documents":[…]}` as it arrives, so that a reply of any size takes the memory of one page. */
 
 import { BSON } from "../../runtime/bson.js";
+import { joinBytes } from "../../runtime/io.js";
 import type { Page } from "../source.js";
-import { joined } from "./elements.js";
 import { cutShort, notUnderstood } from "./failure.js";
 
 function jsonToBson(text: Uint8Array): { bytes: Uint8Array; documents: number } {
   const all = BSON.EJSON.parse(new TextDecoder().decode(text), { relaxed: false }) as object[];
-  return { bytes: joined(all.map((one) => BSON.serialize(one))), documents: all.length };
+  return { bytes: joinBytes(all.map((one) => BSON.serialize(one))), documents: all.length };
 }
 
 const [QUOTE, BACKSLASH, COMMA, SPACE] = [0x22, 0x5c, 0x2c, 0x20];
@@ -78,7 +78,7 @@ class Splitter {
   }
 
   #take(last: Uint8Array): Uint8Array {
-    const piece = joined([Uint8Array.of(OPEN_ARRAY), ...(this.#held ?? []), last, Uint8Array.of(CLOSE_ARRAY)]);
+    const piece = joinBytes([Uint8Array.of(OPEN_ARRAY), ...(this.#held ?? []), last, Uint8Array.of(CLOSE_ARRAY)]);
     this.#held = undefined;
     return piece;
   }

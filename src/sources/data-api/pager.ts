@@ -6,9 +6,10 @@
  */
 
 import { Xlr8Error } from "../../errors.js";
+import { joinBytes } from "../../runtime/io.js";
 import type { Page, Read } from "../source.js";
 import type { Channel } from "./channel.js";
-import { documentsOf, joined, removeField } from "./elements.js";
+import { documentsOf, removeField } from "./elements.js";
 import { HttpFailure } from "./failure.js";
 import { DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "./protocol.js";
 
@@ -49,7 +50,7 @@ export function shifted(): Xlr8Error {
 function pageOf(reply: Page, documents: Uint8Array[], hidden: readonly Uint8Array[]): Page {
   if (hidden.length === 0 && documents.length === reply.documents) return reply;
   const shown = documents.map((document) => hidden.reduce(removeField, document));
-  return { bytes: joined(shown), framing: "sequence", documents: shown.length };
+  return { bytes: joinBytes(shown), framing: "sequence", documents: shown.length };
 }
 
 /** `hidden` are fields that were fetched only to page by. */

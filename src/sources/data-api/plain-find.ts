@@ -21,10 +21,12 @@ interface Shown {
 const isOff = (value: unknown): boolean => value === false || (typeof value !== "string" && String(value) === "0");
 const isOn = (value: unknown): boolean => value === true || (typeof value === "number" && value !== 0);
 
-function projectionOf(given: unknown): Document | undefined {
+export function projectionOf(given: unknown): Document | undefined {
+  if (given === undefined || given === null) return undefined;
   // The driver takes a list of names too.
   if (Array.isArray(given)) return Object.fromEntries((given.length > 0 ? given : ["_id"]).map((name) => [name, 1]));
-  return isDocument(given) ? Object.fromEntries(entriesOf(given)) : undefined;
+  if (isDocument(given)) return Object.fromEntries(entriesOf(given));
+  throw new Xlr8Error("INVALID_QUERY", "A projection is an object such as { value: 1 }");
 }
 
 /** The projection changed so that a field comes back as it is stored, if it can be. */
@@ -41,7 +43,9 @@ function revealing({ projection = {}, hidden }: Shown, field: string): Shown | u
   }
   if (isOn(projection[root]) || isOn(projection[field])) return { projection, hidden };
   if (!isOff(projection[root])) return undefined;
-  return { projection: Object.fromEntries(entries.filter(([name]) => name !== root)), hidden: [...hidden, root] };
+  // Left alone, an `_id: 1` would turn "all but these" into "only this".
+  const rest = entries.filter(([name]) => name !== root && name !== "_id");
+  return { projection: Object.fromEntries(rest), hidden: [...hidden, root] };
 }
 
 function askerOf({ channel, read }: Job, projection: Document | undefined, sort: readonly SortEntry[]) {

@@ -3,6 +3,7 @@
 import type { Access } from "../../analysis/explain.js";
 import { type Filter, timeOf } from "../../analysis/filter.js";
 import type { SortEntry } from "../../analysis/sort.js";
+import { platform } from "../../runtime/platform.js";
 import type { Document } from "../../schema/values.js";
 import type { Change, ClusterTime, Facts, Server } from "../source.js";
 import { type Channel, needsProxy } from "./channel.js";
@@ -10,8 +11,6 @@ import { HttpFailure, isRefusal, notUnderstood } from "./failure.js";
 
 const UNKNOWN_INDEXES = "A plain Data API server does not say which indexes it has, so one cursor pages by key";
 const RATIONED = "A Cloudflare Worker may make few requests, so one stream carries the whole result";
-
-const onCloudflare = (): boolean => globalThis.navigator?.userAgent === "Cloudflare-Workers";
 
 export class DataApiServer implements Server {
   readonly isRefusal = isRefusal;
@@ -37,7 +36,10 @@ export class DataApiServer implements Server {
 
   async inspect(): Promise<Facts> {
     if (await this.#channel.isProxy())
-      return { ...(await this.#inspectOne<Facts>("collection")), unsplit: onCloudflare() ? RATIONED : undefined };
+      return {
+        ...(await this.#inspectOne<Facts>("collection")),
+        unsplit: platform.name === "workerd" ? RATIONED : undefined,
+      };
     const collated = await this.#channel.isCollated();
     return { kind: "collection", instance: "", collated, volatile: false, unsplit: UNKNOWN_INDEXES };
   }

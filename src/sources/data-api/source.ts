@@ -3,7 +3,7 @@ import type { Page, Read, Source } from "../source.js";
 import type { Channel } from "./channel.js";
 import { isTransient } from "./failure.js";
 import type { BackOff } from "./pager.js";
-import { plainFind } from "./plain-find.js";
+import { plainFind, projectionOf } from "./plain-find.js";
 import { plainPipeline } from "./plain-pipeline.js";
 import { DataApiServer } from "./server.js";
 
@@ -33,7 +33,7 @@ export class DataApiSource implements Source {
       ? { pipeline }
       : {
           filter,
-          projection,
+          projection: projectionOf(projection),
           sort: sort && new Map(sort),
           skip: skip || undefined,
           limit: Math.abs(limit ?? 0) || undefined,
