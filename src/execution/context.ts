@@ -72,12 +72,14 @@ export class Context {
   #cleanedUp = false;
   #stopped: { reason: unknown } | undefined;
 
-  constructor(source: Source, settings: Settings) {
+  /** With `whole`, this is one part of that run: it shares its workers, stops when it does, and leaves the source to it. */
+  constructor(source: Source, settings: Settings, whole?: Context) {
     this.source = source;
     this.settings = settings;
     this.budget = budgetOf(settings);
-    this.compute = new Compute(settings.workers, settings.workersChosenHere);
-    this.onStop(() => source.abandon?.());
+    this.compute = whole?.compute ?? new Compute(settings.workers, settings.workersChosenHere);
+    if (whole) this.defer(whole.onStop((reason) => this.stop(reason)));
+    else this.onStop(() => source.abandon?.());
     for (const signal of settings.signals) {
       const abort = (): void => this.stop(aborted(signal.reason));
       if (signal.aborted) abort();
