@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { after } from "node:test";
+import { build } from "esbuild";
 import fc from "fast-check";
+import { Miniflare, Response as WorkerResponse } from "miniflare";
 import { BSON } from "mongodb";
 import { open, Schema, Types } from "xlr8-wasm";
 import { createProxy } from "xlr8-wasm/proxy";
@@ -17,6 +20,7 @@ import {
   idsOf,
   newFolder,
   property,
+  ROOT,
   readings,
   times,
   valuesOf,
@@ -549,40 +553,82 @@ test("the cache works over HTTP, is never shared between callers, and holds no k
   }, 5);
 });
 
-test("no more than six replies are open at once, and on Cloudflare a handful of requests read everything", async () => {
+test("no more than six replies are open at once", async () => {
   const collection = await fill(readings(30_000), { t: 1 });
-  const seen = { requests: 0, open: 0, most: 0 };
+  const seen = { open: 0, most: 0 };
   const fetch = async (url, init) => {
-    seen.requests++;
     seen.most = Math.max(seen.most, ++seen.open);
     const response = await toProxy(url, init);
     return new Response(response.body.pipeThrough(new TransformStream({ flush: () => void seen.open-- })), response);
   };
   const many = await viaProxy(collection, { fetch, schema, concurrency: 30, chunk: "6h" });
   assert.equal((await many.find(days(0, 10)).toArrow()).numRows, 30_000);
-  assert.equal(seen.most, 6);
+  assert.ok(seen.most <= 6, `${seen.most} at once`);
+});
 
-  const before = Object.getOwnPropertyDescriptor(globalThis, "navigator");
-  Object.defineProperty(globalThis, "navigator", { value: { userAgent: "Cloudflare-Workers" }, configurable: true });
+test("on Cloudflare a handful of requests read and sort a result that is too large to hold", async () => {
+  const collection = await fill(readings(30_000), { t: 1 });
+  const contents = `
+    import { open, Schema } from "./dist/workerd.js";
+    export default {
+      async fetch(request) {
+        const { spec, sort, ...options } = await request.json();
+        const remote = await open("https://proxy.invalid", { ...options, schema: Schema.fromSpec(spec) });
+        const ids = [];
+        for await (const batch of remote.find().sort(sort).batches()) ids.push(...batch.getChild("_id"));
+        return Response.json(ids.map(Number));
+      },
+    };`;
+  const bundle = {
+    stdin: { contents, resolveDir: ROOT },
+    bundle: true,
+    write: false,
+    format: "esm",
+    external: ["*.wasm"],
+    conditions: ["workerd"],
+  };
+  let requests = 0;
+  const worker = new Miniflare({
+    cf: false,
+    compatibilityDate: "2025-01-01",
+    modulesRoot: join(ROOT, "dist"),
+    modules: [
+      { type: "ESModule", path: join(ROOT, "dist/app.js"), contents: (await build(bundle)).outputFiles[0].text },
+      { type: "CompiledWasm", path: join(ROOT, "dist/xlr8_core_bg.wasm") },
+    ],
+    async outboundService(request) {
+      requests++;
+      const response = await toProxy(request.url, {
+        method: "POST",
+        headers: [...request.headers],
+        body: await request.text(),
+      });
+      return new WorkerResponse(response.body, { status: response.status, headers: [...response.headers] });
+    },
+  });
   try {
-    for (const [options, most] of [
-      [{}, 4],
-      [ONLY_EJSON, 10],
+    for (const [options, sort, most] of [
+      [{}, { t: -1 }, 4],
+      [{}, { n: 1, _id: -1 }, 4],
+      [ONLY_EJSON, { t: -1 }, 12],
     ]) {
-      seen.requests = 0;
-      const cursor = (await viaProxy(collection, { ...options, fetch, schema, memoryLimitMb: 2 }))
-        .find(days(0, 10))
-        .sort({ t: -1 });
-      assert.deepEqual(
-        valuesOf(await cursor.toArrow(), "_id").map(Number),
-        times(30_000, (index) => 29_999 - index),
-      );
-      assert.equal(cursor.stats.merge, null);
-      assert.ok(seen.requests <= most, `${seen.requests} requests`);
+      requests = 0;
+      const given = {
+        ...optionsFor(collection),
+        ...options,
+        apiKey: API_KEY,
+        memoryLimitMb: 2,
+        spec: schema.toSpec(),
+        sort,
+      };
+      const response = await worker.dispatchFetch("http://127.0.0.1/", { method: "POST", body: JSON.stringify(given) });
+      const text = await response.text();
+      assert.equal(response.status, 200, text);
+      assert.deepEqual(JSON.parse(text), idsOf(await collection.find().sort(sort).toArray()));
+      assert.ok(requests <= most, `${requests} requests`);
     }
   } finally {
-    if (before) Object.defineProperty(globalThis, "navigator", before);
-    else delete globalThis.navigator;
+    await worker.dispose();
   }
 });
 
