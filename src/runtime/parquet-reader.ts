@@ -8,8 +8,8 @@ export interface ParquetFile {
   readonly rows: number;
   /** An Arrow IPC stream with no rows. */
   readonly schema: Uint8Array;
-  /** Arrow IPC streams of about `bytes` each. */
-  batches(bytes: number): AsyncIterable<Uint8Array>;
+  /** Arrow IPC streams of about `bytes` each. A row group is passed over where `wanted` is false. */
+  batches(bytes: number, wanted?: readonly boolean[]): AsyncIterable<Uint8Array>;
   close(): void;
 }
 
@@ -33,8 +33,9 @@ export async function openParquet(source: SourceFile): Promise<ParquetFile> {
     .rowGroups()
     .map((group) => ({ rows: group.numRows(), bytes: group.totalByteSize() }));
 
-  async function* batches(bytes: number): AsyncGenerator<Uint8Array> {
+  async function* batches(bytes: number, wanted?: readonly boolean[]): AsyncGenerator<Uint8Array> {
     for (const [index, group] of groups.entries()) {
+      if (wanted?.[index] === false) continue;
       const batchSize = Math.min(Math.ceil((bytes * group.rows) / (GROWTH * group.bytes + 1)) || 1, MAX_BATCH_ROWS);
       try {
         for await (const batch of await file.stream({ rowGroups: [index], batchSize })) yield batch.intoIPCStream();
