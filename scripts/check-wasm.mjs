@@ -8,8 +8,16 @@ function sourceHash() {
   const sources = readdirSync(new URL("src", rust), { recursive: true })
     .filter((name) => name.endsWith(".rs"))
     .map((name) => `src/${name.replaceAll("\\", "/")}`);
+  const headers = readdirSync(new URL("libc", rust)).map((name) => `libc/${name}`);
   const hash = createHash("sha256");
-  for (const name of ["Cargo.toml", "Cargo.lock", "../scripts/build-wasm.sh", ...sources.sort()]) {
+  for (const name of [
+    "Cargo.toml",
+    "Cargo.lock",
+    "build.rs",
+    ...headers.sort(),
+    "../scripts/build-wasm.sh",
+    ...sources.sort(),
+  ]) {
     hash.update(`${name}\0`).update(readFileSync(new URL(name, rust)));
   }
   return hash.digest("hex");

@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Fuzzes the core. Usage: fuzz.sh [decode|json] [seconds]
+# Fuzzes the core. Usage: fuzz.sh [decode|json|archive|bucket|filter] [seconds]
 set -euo pipefail
 source "$(dirname "$0")/toolchain.sh"
 cargo_tool cargo-fuzz cargo-fuzz 0.13.2
 cd "$xlr8_root/rust"
-# The core's one unsafe block is verified by a debug assertion, so no sanitizer is needed.
+# Debug assertions verify the Arrow buffers, and all other unsafe code is calls to PCRE2, so no sanitizer is used.
 RUSTC_BOOTSTRAP=1 cargo fuzz run --sanitizer none --debug-assertions "${1:-decode}" -- \
-  -max_total_time="${2:-600}" -max_len=2048 -timeout=20
+  -max_total_time="${2:-600}" -dict=fuzz/words.dict -max_len=2048 -timeout=20

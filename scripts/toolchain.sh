@@ -70,11 +70,11 @@ if ! has_wasm_std || [ "$(command -v rustc)" = /usr/bin/rustc ]; then
   fi
 fi
 
-# zstd is C, so it needs a clang that targets WASM.
+# zstd and PCRE2 are C, so they need a clang that targets WASM.
 export CC_wasm32_unknown_unknown=${CC_wasm32_unknown_unknown:-$(command -v clang-19 || command -v clang)}
 export AR_wasm32_unknown_unknown=${AR_wasm32_unknown_unknown:-$(command -v llvm-ar-19 || command -v llvm-ar)}
 if [ -z "$CC_wasm32_unknown_unknown" ] || [ -z "$AR_wasm32_unknown_unknown" ]; then
-  echo "Building zstd for WASM needs clang and llvm-ar on PATH. Install LLVM, then run this again." >&2
+  echo "Building C for WASM needs clang and llvm-ar on PATH. Install LLVM, then run this again." >&2
   return 1
 fi
 

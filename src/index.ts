@@ -3,8 +3,8 @@ export type { Duration } from "./analysis/duration.js";
 export type { Sort, SortDirection } from "./analysis/sort.js";
 export { type Accelerated, accelerate } from "./collection/accelerate.js";
 export { cacheStats, clearCache } from "./collection/cache.js";
-export type { Cursor, OpenCursor } from "./collection/cursor.js";
-export { type OpenCollection, type OpenOptions, open } from "./collection/open.js";
+export type { Cursor, OpenCursor, Results } from "./collection/cursor.js";
+export { listCollections, type OpenInput, type OpenOptions, open } from "./collection/open.js";
 export type {
   BatchOptions,
   CacheOptions,
@@ -13,7 +13,9 @@ export type {
   ParquetOptions,
   SqlOptions,
 } from "./collection/options.js";
+export type { OpenCollection } from "./collection/own-collection.js";
 export { encodeAny } from "./core/encode-any.js";
+export { parseQuery } from "./core/json.js";
 export { type ErrorCode, Xlr8Error } from "./errors.js";
 export type { Stats } from "./execution/context.js";
 export type { PlannedChunk, QueryPlan } from "./execution/describe.js";
@@ -28,5 +30,7 @@ export { toDocuments } from "./schema/rows.js";
 export { type RowOf, Schema } from "./schema/schema.js";
 export type { SchemaSpec } from "./schema/spec.js";
 export { type ColumnType, type Fields, Types } from "./schema/types.js";
+export type { CollectionInfo } from "./sources/file/catalog.js";
+export type { FolderFile } from "./sources/file/inputs.js";
 export { memoryStore, type Store, type StoredFile } from "./storage/store.js";
 export type { CacheEntryStats, CacheStats } from "./storage/upkeep.js";

@@ -1,11 +1,9 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
-import { gzipSync } from "node:zlib";
 import { BSON } from "mongodb";
 import { decodeAny, open, Schema, Types } from "xlr8-wasm";
 import {
-  collect,
   days,
   failsWith,
   filesIn,
@@ -29,13 +27,6 @@ const corpus = () =>
     .filter((name) => name.endsWith(".json"))
     .map((name) => JSON.parse(readFileSync(`${data.path}/bson-corpus/${name}`, "utf8")));
 
-function decodeAll(bytes) {
-  const documents = [];
-  for (let at = 0; at < bytes.length; at += bytes.readInt32LE(at))
-    documents.push(BSON.deserialize(bytes.subarray(at, at + bytes.readInt32LE(at)), { bsonRegExp: true }));
-  return documents;
-}
-
 /** The document as the value of a field `v`. */
 const wrapped = (hex) => {
   const bytes = Buffer.from(`00000000037600${hex}00`, "hex");
@@ -55,19 +46,6 @@ test("a dump is streamed in pages, whatever their edges cut", async () => {
   assert.equal((await tableOf([])).numRows, 0);
 });
 
-test("what a file cannot answer is refused, never ignored", async () => {
-  const dump = await openDump(readings(3));
-  for (const query of [
-    [{ n: 1 }],
-    [{ ...days(0, 1), n: 1 }],
-    [{}, { collation: { locale: "en" } }],
-    [{}, { projection: { x: "$n" } }],
-  ]) {
-    await assert.rejects(dump.find(...query).toArrow(), failsWith("UNSUPPORTED"));
-  }
-  await assert.rejects(dump.find({ $or: [] }).toArrow(), failsWith("INVALID_QUERY", /\$or/));
-});
-
 test("a damaged dump is an error with the file and the offset, and leaves no output", async () => {
   const good = readFileSync(writeDump(times(100, (_id) => ({ _id, text: "abc" }))));
   const changed = (at, byte) => Buffer.from(good).fill(byte, at, at + 1);
@@ -75,9 +53,7 @@ test("a damaged dump is an error with the file and the offset, and leaves no out
     [good.subarray(0, -3), "BAD_BSON", /ends in the middle.*offset 2772, after 99 whole/],
     [Buffer.concat([good, Buffer.from([1, 0])]), "BAD_BSON", /offset 2800/],
     [changed(28 * 50 + 3, 0x7f), "BAD_BSON", /over the limit of 64 MiB.*offset 1400/],
-    [changed(28 * 50 + 4, 0x55), "BAD_BSON", /0x55 is not a type.*offset 1400/],
-    [gzipSync(good), "UNSUPPORTED", /gzipped/],
-    ['{"a": 1}\n', "UNSUPPORTED", /JSON/],
+    [changed(28 * 50 + 4, 0x55), "BAD_BSON", /0x55 is not a type.*offset 1400, after 50 whole/],
   ];
   for (const [bytes, code, message] of cases) {
     const folder = newFolder();
@@ -102,20 +78,6 @@ test("nesting past the limit is refused, not a stack overflow", async () => {
       tableOf([Buffer.from(nested(3000), "hex")], options),
       failsWith("LIMIT_EXCEEDED", /1000 levels/),
     );
-  }
-});
-
-test("real dumps give what the driver's decoder gives", data, async () => {
-  const paths = [...filesIn(`${data.path}/atlas-sample`, ".bson"), ...filesIn(`${data.path}/mongo-tools`, ".bson")];
-  assert.ok(paths.length > 20);
-  for (const path of paths) {
-    const expected = decodeAll(readFileSync(path));
-    const cursor = (await open(path)).find();
-    const reencoded = (documents) => documents.map((document) => Buffer.from(BSON.serialize(document)).toString("hex"));
-    assert.deepEqual(reencoded(await collect(cursor.documents())), reencoded(expected), path);
-    const parquet = newPath("real.parquet");
-    await cursor.toParquet(parquet);
-    assert.equal(readOutside(parquet).numRows, expected.length, path);
   }
 });
 

@@ -11,9 +11,10 @@ use crate::bson::page::{self, Framing};
 use crate::error::{Error, Result};
 use crate::infer::{Shape, Style};
 use crate::layout::Layout;
-use crate::parquet_io::{export, import, shard};
+use crate::matcher::Encoded;
+use crate::parquet_io::{export, import, shard, statistics};
 use crate::sort::merge;
-use crate::{block, reshape, survey};
+use crate::{block, distinct, dump, json, reshape, survey};
 
 impl From<Error> for JsValue {
     fn from(error: Error) -> Self {
@@ -151,6 +152,11 @@ impl Inference {
         Ok(())
     }
 
+    /// The sum so far, as a shape that can be added to another.
+    pub fn shape(&self) -> Result<Reply> {
+        Reply::new(&self.0, [])
+    }
+
     /// The layout, and a report on each of its columns.
     pub fn finish(&self, style: &str) -> Result<Reply> {
         let style: Style = parse(style)?;
@@ -194,6 +200,68 @@ impl Export {
 
     pub fn write(&mut self, block: Vec<u8>) -> Result<Vec<u8>> {
         self.0.write(block)
+    }
+
+    pub fn finish(self) -> Result<Vec<u8>> {
+        self.0.finish()
+    }
+}
+
+/// The report lists the fields that the filter looks at. A filter that cannot be run here is an error.
+#[wasm_bindgen(js_name = inspectFilter)]
+pub fn inspect_filter(filter: &str) -> Result<Reply> {
+    Reply::new(&parse::<Encoded>(filter)?.compile()?.uses(), [])
+}
+
+#[wasm_bindgen(js_name = groupsToRead)]
+pub fn groups_to_read(job: &str, footer: &[u8]) -> Result<Reply> {
+    Reply::new(&statistics::groups_to_read(&parse(job)?, footer)?, [])
+}
+
+/// The report is the number of documents.
+#[wasm_bindgen(js_name = jsonToBson)]
+pub fn json_to_bson(text: &[u8]) -> Result<Reply> {
+    let (bytes, documents) = dump::json_to_bson(text)?;
+    Reply::new(&documents, [bytes])
+}
+
+#[wasm_bindgen(js_name = parseValue)]
+pub fn parse_value(text: &str) -> Result<Vec<u8>> {
+    json::parse_value(text)
+}
+
+#[wasm_bindgen]
+pub struct Dump(dump::Reader);
+
+#[wasm_bindgen]
+impl Dump {
+    #[wasm_bindgen(constructor)]
+    pub fn new(job: &str) -> Result<Self> {
+        Ok(Self(dump::Reader::new(parse(job)?)))
+    }
+
+    pub fn feed(&mut self, bytes: Vec<u8>) {
+        self.0.feed(bytes);
+    }
+
+    pub fn step(&mut self) -> Result<Reply> {
+        let (step, page) = self.0.step()?;
+        Reply::new(&step, page)
+    }
+}
+
+#[wasm_bindgen]
+pub struct Distinct(distinct::Distinct);
+
+#[wasm_bindgen]
+impl Distinct {
+    #[wasm_bindgen(constructor)]
+    pub fn new(path: &str) -> Result<Self> {
+        Ok(Self(distinct::Distinct::new(parse(path)?)))
+    }
+
+    pub fn add(&mut self, documents: &[u8]) -> Result<usize> {
+        self.0.add(documents)
     }
 
     pub fn finish(self) -> Result<Vec<u8>> {

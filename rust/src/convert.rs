@@ -10,10 +10,11 @@ use serde::{Deserialize, Serialize};
 use crate::bson::Value;
 use crate::bson::page::{self, Framing};
 use crate::bson::rewrite::Projection;
-use crate::decode::{Decoded, Outcome, Settings, decode};
+use crate::decode::{Decoded, Outcome, Settings, decode, each};
 use crate::error::Result;
 use crate::infer::{Shape, Style, observe};
 use crate::layout::{Extras, Layout};
+use crate::matcher::Encoded;
 use crate::parquet_io::shard::{self, Section};
 use crate::sort::Order;
 use crate::sort::partition::Group;
@@ -39,10 +40,15 @@ pub enum Columns {
 #[serde(rename_all = "camelCase")]
 pub struct Job {
     pub input: Input,
+    /// Only the documents that match count, also for `skip` and `take`.
+    pub filter: Option<Encoded>,
     pub skip: usize,
     pub take: Option<usize>,
     /// What the cache is to hold of every document, before any is left out or projected.
     pub hold: Option<Columns>,
+    /// The shard is for local queries, which skip it by the bounds of its columns.
+    #[serde(default)]
+    pub statistics: bool,
     pub time_path: Option<Vec<String>>,
     pub window: Option<Window>,
     pub order: Option<Order>,
@@ -136,7 +142,10 @@ pub fn convert(job: &Job, input: Vec<u8>) -> Result<Converted> {
             (rebuilt.transpose()?.unwrap_or_default(), Framing::Sequence)
         }
     };
-    let all = page::documents(&page, framing)?;
+    let mut all = page::documents(&page, framing)?;
+    if let Some(filter) = &job.filter {
+        all = filter.compile()?.select(&all).map_err(|failure| failure.located(&page, &all))?;
+    }
     let wanted = all.get(job.skip..).unwrap_or_default();
     let wanted = &wanted[..job.take.map_or(wanted.len(), |take| take.min(wanted.len()))];
     let digest = survey::digest(wanted).map_err(|failure| failure.located(&page, wanted))?;
@@ -183,7 +192,7 @@ impl Job {
                 return Ok(None);
             };
             let (file, sections) =
-                shard::write(&table.layout, table.blocks.iter().map(|block| &block.batch))?;
+                shard::write(&table.layout, table.blocks.iter().map(|block| &block.batch), self.statistics)?;
             out.shard = Some(file);
             out.report.shard = Some(ShardReport {
                 layout: table.layout.clone(),
@@ -236,6 +245,10 @@ impl Job {
     }
 
     fn wanted_table(&self, documents: &[Value]) -> Outcome<Option<Table>> {
+        // Decoding checks what it reads, so what will not be decoded is checked here.
+        if self.filter.is_some() && (self.projection.is_some() || self.columns.is_none()) {
+            each(documents, |document| document.validate(0))?;
+        }
         let projected = self.projection.as_ref().map(|projection| projection.apply(documents)).transpose()?;
         let documents = match &projected {
             Some(bytes) => Cow::Owned(page::documents(bytes, Framing::Sequence)?),

@@ -5,9 +5,11 @@ use serde::Serialize;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Code {
+    BadArchive,
     BadBson,
-
+    BadJson,
     BadParquet,
+    InvalidQuery,
     TypeMismatch,
     LimitExceeded,
     InvalidSort,
@@ -21,6 +23,8 @@ pub struct Detail {
     pub message: String,
     /// Where the document at fault starts in its page.
     pub offset: Option<usize>,
+    /// Where it is in a file, in words.
+    pub place: Option<String>,
 }
 
 /// Boxed, so that a `Result` in the hot loop stays one word wide.
@@ -32,7 +36,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 impl Error {
     #[cold]
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self(Box::new(Detail { code, message: message.into(), offset: None }))
+        Self(Box::new(Detail { code, message: message.into(), offset: None, place: None }))
     }
 
     #[cold]

@@ -5,12 +5,16 @@
 mod bindings;
 pub mod block;
 pub mod bson;
+pub mod buckets;
 pub mod convert;
 pub mod decode;
+pub mod distinct;
+pub mod dump;
 pub mod error;
 pub mod infer;
 pub mod json;
 pub mod layout;
+pub mod matcher;
 pub mod parquet_io;
 pub mod rebuild;
 pub mod reshape;

@@ -20,6 +20,11 @@ pub fn digest(documents: &[Value]) -> Outcome<u64> {
     Ok(sum)
 }
 
+/// The sum of the hashes of whole documents, by which an export tells whether a partition has changed.
+pub fn content(documents: &[Value]) -> u64 {
+    documents.iter().fold(0, |sum, document| sum.wrapping_add(xxh3_64(document.bytes)))
+}
+
 /// Bounds on the `_id`s of a page, so that a change to one document can be traced to its shard.
 #[derive(Debug, Serialize)]
 #[serde(untagged)]

@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { withoutSecrets } from "../collection/open.js";
 import { hasCode, messageOf } from "../errors.js";
 import { addCache } from "./cache.js";
+import { addCollections } from "./collections.js";
 import { addExport } from "./export.js";
 import { printable } from "./format.js";
 import { addPlan } from "./plan.js";
@@ -16,7 +17,7 @@ const INTERRUPTED = 130;
 const { version } = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8"));
 const program = new Command("xlr8").description("MongoDB queries and dumps into Arrow and Parquet").version(version);
 program.configureOutput({ outputError: (message, write) => write(withoutSecrets(message)) });
-for (const add of [addExport, addSchema, addPlan, addSql, addCache, addProxy, addWorker]) add(program);
+for (const add of [addExport, addCollections, addSchema, addPlan, addSql, addCache, addProxy, addWorker]) add(program);
 
 // A reader such as `head` that has seen enough is no failure.
 const isClosedPipe = (error: unknown): boolean => (error as NodeJS.ErrnoException).code === "EPIPE";

@@ -5,6 +5,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Sort } from "../analysis/sort.js";
 import type { OpenCursor } from "../collection/cursor.js";
 import { type OpenOptions, open } from "../collection/open.js";
+import { parseQuery } from "../core/json.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { BSON } from "../runtime/bson.js";
 import { onFile } from "../runtime/files.js";
@@ -45,17 +46,34 @@ const date = parsed((text) => {
   return new Date(text);
 });
 
-const filter = parsed((text): object => BSON.EJSON.parse(text, { relaxed: false }));
-const plain = parsed((text): object => JSON.parse(text));
+const query = parsed((text): object => {
+  try {
+    return parseQuery(text);
+  } catch (error) {
+    // The driver's parser is laxer in a few things, such as a date with no zone.
+    try {
+      return BSON.EJSON.parse(text, { relaxed: false });
+    } catch {
+      throw error;
+    }
+  }
+});
+
+export function inputOf(source: string): string | NodeJS.ReadStream {
+  return source === "-" ? process.stdin : source;
+}
 
 export function withSource(command: Command): Command {
   return command
-    .argument("<source>", "a mongodb:// URI, a .bson dump, or a Parquet file or folder")
+    .argument(
+      "<source>",
+      "a mongodb://, https:// or s3:// address; a dump, archive, JSON or Parquet file or folder; - for standard input",
+    )
     .option("-d, --database <name>", "the database, unless the URI names it")
     .option("-c, --collection <name>", "the collection")
-    .option("--filter <json>", "a find() filter, in Extended JSON", filter)
-    .option("--sort <json>", 'such as {"timestamp": -1}', plain)
-    .option("--projection <json>", 'such as {"_id": 0}', plain)
+    .option("--filter <query>", "a find() filter, in shell syntax or Extended JSON", query)
+    .option("--sort <query>", "such as {timestamp: -1}", query)
+    .option("--projection <query>", "such as {_id: 0}", query)
     .option("--limit <rows>", "at most this many rows", integer)
     .option("--skip <rows>", "leave out this many rows first", integer)
     .option("--start <date>", "only rows from this time on", date)
@@ -72,6 +90,7 @@ export function withSource(command: Command): Command {
     .option("--concurrency <count>", "requests in flight", integer)
     .option("--memory-limit-mb <size>", "working memory", integer)
     .addOption(new Option("--merge <engine>", "the engine of a sorted merge").choices(["auto", "duckdb", "core"]))
+    .option("--salvage", "read the good documents of a damaged file, and report the rest")
     .option("--snapshot", "read every chunk at one cluster time")
     .option("--no-cache", "neither read nor write the cache")
     .option("--cache-dir <folder>", "the cache's folder (default: .cache/xlr8)")
@@ -103,7 +122,8 @@ export async function withCursor<T>(
   const interrupt = (signal: string): void => interrupted.abort(signal);
   process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
   const bar = quiet ? undefined : progressBar(process.stderr);
-  const collection = await open(source, {
+  const collection = await open(inputOf(source), {
+    apiKey: process.env.XLR8_API_KEY,
     ...options,
     // Commander gives true where the flag is absent, which would overrule a schema file.
     flatten: flatten ? undefined : false,

@@ -1,11 +1,11 @@
-import type { Collection, FindCursor, FindOptions } from "mongodb";
+import type { AggregateOptions, AggregationCursor, Collection, FindCursor, FindOptions } from "mongodb";
 import { Xlr8Error } from "../errors.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import type { Document } from "../schema/values.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { driverCollection } from "../sources/driver/target.js";
-import { type Cursor, extendCursor, ownCursor } from "./cursor.js";
+import { type Cursor, extendCursor, ownCursor, type Results } from "./cursor.js";
 import { type Options, settingsOf } from "./options.js";
 import { Runner } from "./runner.js";
 
@@ -18,9 +18,13 @@ type DriverCursor<C> = C extends Collection<infer Stored> ? FindCursor<import("m
 
 export type Accelerated<C, Row = Document> = {
   find(filter?: object, options?: FindOptions): Cursor<Row> & DriverCursor<C>;
+  aggregate<T extends import("mongodb").Document = import("mongodb").Document>(
+    pipeline?: object[],
+    options?: AggregateOptions,
+  ): Results & AggregationCursor<T>;
 } & C;
 
-/** The same collection, with columnar outputs on the cursors of its `find()`. All else is the driver's own. */
+/** The same collection, with columnar outputs on the cursors of `find()` and `aggregate()`. All else is the driver's own. */
 export function accelerate<C extends CollectionLike, F extends Fields = Fields>(
   collection: C,
   options: Options<F> = {},
@@ -41,11 +45,18 @@ export function accelerate<C extends CollectionLike, F extends Fields = Fields>(
     return extendCursor((collection as unknown as Collection).find(filter ?? {}, findOptions), runner);
   }
 
+  function aggregate(pipeline: object[] = [], aggregateOptions?: Document): unknown {
+    const runner = Runner.ofPipeline(source, options, pipeline, aggregateOptions);
+    if ((collection as { buffer?: unknown }).buffer === true) return ownCursor(runner);
+    return extendCursor((collection as unknown as Collection).aggregate(pipeline, aggregateOptions), runner);
+  }
+
   return new Proxy(collection, {
     get(target, key) {
       const value: unknown = Reflect.get(target, key);
       if (key === "find") return find;
+      if (key === "aggregate") return aggregate;
       return typeof value === "function" && key !== "constructor" ? value.bind(target) : value;
     },
-  }) as Accelerated<C, RowOf<F>>;
+  }) as unknown as Accelerated<C, RowOf<F>>;
 }

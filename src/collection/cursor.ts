@@ -4,10 +4,18 @@ import type { CollationOptions, Hint } from "mongodb";
 import type { Sort, SortDirection } from "../analysis/sort.js";
 import { Xlr8Error } from "../errors.js";
 import type { Document } from "../schema/values.js";
+import { materialize } from "./materialize.js";
+import type { Options } from "./options.js";
 import { type Outputs, outputsOf } from "./outputs.js";
+import { type OpenCollection, ownCollection } from "./own-collection.js";
 import type { Runner } from "./runner.js";
 
-export interface Cursor<Row = Document> extends Outputs<Row> {
+export interface Results<Row = Document> extends Outputs<Row> {
+  /** Runs the query once, and gives its rows as a collection that is asked with no server. */
+  materialize(options?: Options): Promise<OpenCollection<Row>>;
+}
+
+export interface Cursor<Row = Document> extends Results<Row> {
   sort(sort: Sort, direction?: SortDirection): this;
   project(projection: object): this;
   limit(count: number): this;
@@ -44,6 +52,18 @@ export function runnerOf(cursor: Cursor<unknown>): Runner {
   return runners.get(cursor) as Runner;
 }
 
+function resultsOf(runner: Runner): Results {
+  return Object.assign(outputsOf(runner), {
+    materialize: async (options?: Options) => ownCollection(await materialize(runner, options), ownCursor),
+  });
+}
+
+/** On the cursor of a pipeline these add a stage, as in the driver. */
+function stageAddersOf({ pipeline }: Runner): Methods {
+  const adder = (method: string) => [method, (operand: unknown) => pipeline?.push({ [`$${method}`]: operand })];
+  return pipeline ? Object.fromEntries(["sort", "project", "limit", "skip"].map(adder)) : {};
+}
+
 function settersOf(runner: Runner): Methods {
   const set = (option: string, value: unknown): void => {
     runner.find[option] = value;
@@ -66,7 +86,9 @@ function settersOf(runner: Runner): Methods {
  * the driver keeps a field of its own called `documents`.
  */
 export function extendCursor(driverCursor: object, runner: Runner): OpenCursor {
-  const outputs = outputsOf(runner);
+  // The driver adds stages to its own array.
+  if (runner.pipeline) runner.pipeline = (driverCursor as { pipeline: Document[] }).pipeline;
+  const outputs = resultsOf(runner);
   const listeners: Methods = {
     ...settersOf(runner),
     map: () =>
@@ -98,9 +120,9 @@ export function extendCursor(driverCursor: object, runner: Runner): OpenCursor {
 }
 
 export function ownCursor(runner: Runner): OpenCursor {
-  const cursor = outputsOf(runner) as OpenCursor;
+  const cursor = resultsOf(runner) as OpenCursor;
   runners.set(cursor, runner);
-  const setters = Object.entries(settersOf(runner)).map(([method, set]) => [
+  const setters = Object.entries({ ...settersOf(runner), ...stageAddersOf(runner) }).map(([method, set]) => [
     method,
     (...parameters: unknown[]) => {
       set?.(...parameters);

@@ -1,28 +1,32 @@
-import type { FindOptions } from "mongodb";
+import type { Db } from "mongodb";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { toPath } from "../runtime/files.js";
 import { listPath } from "../runtime/list-path.js";
 import { MongoClient } from "../runtime/mongo-client.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
-import type { Document } from "../schema/values.js";
 import { type DataApiOptions, openDataApi } from "../sources/data-api/open.js";
-import { openListing } from "../sources/file/open.js";
+import { type CollectionInfo, collectionsIn } from "../sources/file/catalog.js";
+import { type Data, listData, withPipeKept } from "../sources/file/inputs.js";
+import type { Listing } from "../sources/file/listing.js";
+import { type FileOptions, openListing } from "../sources/file/open.js";
 import { listS3, type S3InputOptions } from "../sources/s3/listing.js";
 import { accelerate } from "./accelerate.js";
 import { type OpenCursor, ownCursor } from "./cursor.js";
 import { type Options, settingsOf } from "./options.js";
-import { Runner } from "./runner.js";
+import { type OpenCollection, ownCollection } from "./own-collection.js";
 
-export interface OpenOptions<F extends Fields = Fields> extends Options<F>, DataApiOptions, S3InputOptions {
-  /** For a URI: the database, if the URI names none, and the collection. */
+/** An address or path; or a file as a Blob, bytes or stream; or the files of a folder. */
+export type OpenInput = string | URL | Data;
+
+export interface OpenOptions<F extends Fields = Fields>
+  extends Options<F>,
+    DataApiOptions,
+    S3InputOptions,
+    FileOptions {
+  /** Needed unless the URI names it, or the input has one. */
   database?: string;
   collection?: string;
-}
-
-export interface OpenCollection<Row = Document> {
-  find(filter?: object, options?: FindOptions): OpenCursor<Row>;
-  close(): Promise<void>;
 }
 
 /** Takes the user, password and options out of any URI in a text. */
@@ -30,57 +34,108 @@ export function withoutSecrets(text: string): string {
   return text.replace(/(:\/\/)\S*@/g, "$1").replace(/(:\/\/[^\s?]*)\?\S*/g, "$1");
 }
 
-function openServer(uri: string, options: OpenOptions): OpenCollection {
-  let client: MongoClient;
+function schemeOf(input: OpenInput): string | undefined {
+  const isAddress = typeof input === "string" || input instanceof URL;
+  return isAddress ? /^([a-z][a-z0-9+.-]+):\/\//i.exec(String(input))?.[1]?.toLowerCase() : undefined;
+}
+
+const isServer = (input: OpenInput): boolean => /^mongodb(\+srv)?$/.test(schemeOf(input) ?? "");
+const namesDatabase = (uri: string): boolean => /^[^/]+\/\/[^/?]+\/[^?]/.test(uri);
+
+/** It connects at the first request, so a trusted cache works with the server down. */
+function clientFor(uri: string): MongoClient {
   try {
-    // It connects at the first request, so a trusted cache works with the server down.
-    client = new MongoClient(uri);
+    return new MongoClient(uri);
   } catch (error) {
-    throw new Xlr8Error(
-      "INVALID_OPTION",
-      `The MongoDB URI cannot be read: ${withoutSecrets(messageOf(error).replaceAll(uri, "the URI"))}`,
-    );
+    if (error instanceof Xlr8Error) throw error;
+    const why = withoutSecrets(messageOf(error).replaceAll(uri, "the URI"));
+    throw new Xlr8Error("INVALID_OPTION", `The MongoDB URI cannot be read: ${why}`);
   }
+}
+
+function openServer(uri: string, options: OpenOptions): OpenCollection {
+  const client = clientFor(uri);
   const { database, collection } = options;
-  const namesDatabase = /^[^/]+\/\/[^/?]+\/[^?]/.test(uri);
-  if (!collection || !(database || namesDatabase)) {
+  if (!collection || !(database || namesDatabase(uri))) {
     throw new Xlr8Error(
       "INVALID_OPTION",
       `Say which ${collection ? "database" : "collection"} to read, with the option of that name`,
     );
   }
   const accelerated = accelerate(client.db(database).collection(collection), options);
-  return { find: (filter, find) => accelerated.find(filter, find), close: () => client.close() };
+  return {
+    find: (filter, find) => accelerated.find(filter, find),
+    aggregate: (pipeline, given) => accelerated.aggregate(pipeline as object[], given) as unknown as OpenCursor,
+    countDocuments: (filter, given) => accelerated.countDocuments(filter, given),
+    distinct: (field, filter = {}, given = {}) => accelerated.distinct(field, filter, given),
+    close: () => client.close(),
+  };
 }
 
-/** Opens a `mongodb://` or `mongodb+srv://` URI, a `.bson` dump, or a Parquet file or folder. */
-export async function open<F extends Fields = Fields>(
-  input: string | URL,
+async function listingOf(input: OpenInput, options: OpenOptions): Promise<Listing> {
+  const keptBytes = settingsOf(options).memoryBytes / 8;
+  if (typeof input !== "string" && !(input instanceof URL)) return listData(input, keptBytes);
+  const scheme = schemeOf(input) ?? "file";
+  if (scheme === "s3") return listS3(String(input), options);
+  if (scheme === "file") return withPipeKept(await listPath(toPath(input)), keptBytes);
+  throw new Xlr8Error("UNSUPPORTED", `A ${scheme}:// address names no file or MongoDB server that can be read here`);
+}
+
+async function openInput(input: OpenInput, defaults: OpenOptions): Promise<OpenCollection> {
+  settingsOf(defaults);
+  if (isServer(input)) return openServer(String(input), defaults);
+  if (/^https?$/.test(schemeOf(input) ?? ""))
+    return ownCollection({ source: openDataApi(String(input), defaults), defaults }, ownCursor);
+  const listing = await listingOf(input, defaults);
+  try {
+    const sourceWith = await openListing(listing, defaults);
+    return ownCollection({ source: (_, tools) => sourceWith(tools), defaults, close: listing.close }, ownCursor);
+  } catch (error) {
+    listing.close?.();
+    throw error;
+  }
+}
+
+/** Opens one collection of a server, a Data API, a dump, an archive, an export or a Parquet data set. */
+export function open<F extends Fields = Fields>(
+  input: OpenInput,
   options: OpenOptions<F> = {},
 ): Promise<OpenCollection<RowOf<F>>> {
-  if (typeof input !== "string" && !(input instanceof URL)) {
-    throw new Xlr8Error("UNSUPPORTED", "open() takes a mongodb:// URI or the path of a file");
-  }
-  settingsOf(options);
-  const [, scheme] = /^([a-z][a-z0-9+.-]+):\/\//i.exec(String(input)) ?? [];
-  if (scheme === "mongodb" || scheme === "mongodb+srv")
-    return openServer(String(input), options) as OpenCollection<RowOf<F>>;
-  if (scheme === "http" || scheme === "https") {
-    const sourceFor = openDataApi(String(input), options);
-    const remote: OpenCollection = {
-      find: (filter, find) => ownCursor(new Runner(sourceFor, options, filter, find as Document)),
-      close: async () => undefined,
-    };
-    return remote as OpenCollection<RowOf<F>>;
-  }
-  if (scheme && scheme !== "file" && scheme !== "s3")
-    throw new Xlr8Error("UNSUPPORTED", `open() reads mongodb:// URIs and files, not ${scheme}:// addresses`);
+  return openInput(input, options) as Promise<OpenCollection<RowOf<F>>>;
+}
 
-  const source = await openListing(await (scheme === "s3" ? listS3(String(input), options) : listPath(toPath(input))));
-  const collection: OpenCollection = {
-    find: (filter, find) => ownCursor(new Runner(() => source, options, filter, find as Document)),
-    // Each run opens and closes the file for itself.
-    close: async () => undefined,
-  };
-  return collection as OpenCollection<RowOf<F>>;
+async function collectionsOf(db: Db): Promise<CollectionInfo[]> {
+  const all = await db.listCollections({}, { nameOnly: true, authorizedCollections: true }).toArray();
+  const own = all.filter(({ name }) => !name.startsWith("system.")).sort((a, b) => (a.name < b.name ? -1 : 1));
+  return own.map(({ name, type }) => ({
+    database: db.databaseName,
+    collection: name,
+    type: type === "view" || type === "timeseries" ? type : "collection",
+    bytes: null,
+  }));
+}
+
+async function listServer(uri: string, database: string | undefined): Promise<CollectionInfo[]> {
+  const client = clientFor(uri);
+  try {
+    if (database || namesDatabase(uri)) return await collectionsOf(client.db(database));
+    const { databases } = await client.db().admin().listDatabases({ nameOnly: true });
+    const own = databases.filter(({ name }) => !["admin", "config", "local"].includes(name));
+    return (await Promise.all(own.map(({ name }) => collectionsOf(client.db(name))))).flat();
+  } finally {
+    await client.close();
+  }
+}
+
+/** The collections of a dump folder, an archive, a file or a server. A stream is used up by this. */
+export async function listCollections(
+  input: OpenInput,
+  options: { database?: string } & S3InputOptions = {},
+): Promise<CollectionInfo[]> {
+  if (isServer(input)) return listServer(String(input), options.database);
+  const listing = await listingOf(input, options);
+  const found = await collectionsIn(listing).finally(listing.close);
+  return found
+    .filter(({ database }) => !options.database || !database || database === options.database)
+    .map(({ database, collection, type, bytes }) => ({ database, collection, type, bytes }));
 }

@@ -1,19 +1,23 @@
 import { snapshot } from "../analysis/filter.js";
+import { checkPipeline } from "../analysis/pipeline.js";
 import { hasCode } from "../errors.js";
 import { Context, type Stats } from "../execution/context.js";
 import type { Query } from "../execution/request.js";
+import type { Settings } from "../execution/settings.js";
 import type { Document } from "../schema/values.js";
-import type { Source } from "../sources/source.js";
+import type { Source, Tools } from "../sources/source.js";
 import { type Options, settingsOf, withDefaults } from "./options.js";
 
 const MAX_RUNS = 3;
 
-export type SourceFactory = (options: Document) => Source | Promise<Source>;
+export type SourceFactory = (options: Document, tools: Tools, settings: Settings) => Source | Promise<Source>;
 
 /** Holds one cursor's query as it is built, and opens and closes each run of it. */
 export class Runner {
   stats: Stats | undefined;
   filter: unknown;
+  /** The stages of an `aggregate()`, which stand in place of the filter. */
+  pipeline: Document[] | undefined;
   /** `find()`'s options, with what the cursor's methods have set since. */
   readonly find: Document;
   readonly #source: SourceFactory;
@@ -28,8 +32,23 @@ export class Runner {
     this.find = { ...find };
   }
 
+  /** A pipeline's results have a shape of their own, so what describes the collection's documents is left out. */
+  static ofPipeline(
+    source: SourceFactory,
+    defaults: Options,
+    pipeline: readonly object[],
+    options: Document | undefined,
+  ): Runner {
+    const { schema, timeField, start, end, ...others } = defaults;
+    const runner = new Runner(source, others, {}, options);
+    runner.pipeline = (Array.isArray(pipeline) ? [...pipeline] : pipeline) as Document[];
+    return runner;
+  }
+
   clone(): Runner {
-    return new Runner(this.#source, this.#defaults, this.filter, this.find);
+    const clone = new Runner(this.#source, this.#defaults, this.filter, this.find);
+    clone.pipeline = snapshot(this.pipeline);
+    return clone;
   }
 
   options<T extends Options>(given: T | undefined): T {
@@ -81,6 +100,11 @@ export class Runner {
   #query(): Query {
     if (this.#refusal) throw this.#refusal;
     const { sort, projection, limit, skip, ...options } = this.find;
+    if (this.pipeline !== undefined) {
+      const pipeline = snapshot(this.pipeline);
+      checkPipeline(pipeline);
+      return { filter: {}, pipeline, options };
+    }
     const counts = {
       limit: (limit ?? undefined) as number | undefined,
       skip: (skip ?? undefined) as number | undefined,
@@ -97,7 +121,14 @@ export class Runner {
   async #start(query: Query, options: Options): Promise<Context> {
     const { signal, ...driverOptions } = query.options;
     const settings = settingsOf(options, signal as AbortSignal | undefined);
-    const context = new Context(await this.#source(driverOptions), settings);
+    // The source is made first, but uses these only once the run is under way.
+    const tools: Tools = {
+      get compute() {
+        return context.compute;
+      },
+      warn: (message) => context.warn(message),
+    };
+    const context: Context = new Context(await this.#source(driverOptions, tools, settings), settings);
     this.stats = context.stats;
     this.#open.add(context);
     return context;

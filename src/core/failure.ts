@@ -6,9 +6,11 @@ export interface Failure {
   message: string;
   /** Where the document at fault starts in its page. */
   offset?: number | null;
+  /** Where it is in a file, in words. */
+  place?: string | null;
 }
 
-const offsets = new WeakMap<Xlr8Error, number>();
+const origins = new WeakMap<Xlr8Error, Failure>();
 
 export function toFailure(thrown: unknown): Failure {
   if (typeof thrown === "string") return JSON.parse(thrown);
@@ -16,12 +18,16 @@ export function toFailure(thrown: unknown): Failure {
   return { code: "INTERNAL", message: `The WASM core stopped, perhaps out of memory: ${messageOf(thrown)}` };
 }
 
-export function toError({ code, message, offset }: Failure): Xlr8Error {
-  const error = new Xlr8Error(code, message);
-  if (typeof offset === "number") offsets.set(error, offset);
+export function toError(failure: Failure): Xlr8Error {
+  const error = new Xlr8Error(failure.code, failure.message);
+  origins.set(error, failure);
   return error;
 }
 
 export function offsetOf(error: Xlr8Error): number | undefined {
-  return offsets.get(error);
+  return origins.get(error)?.offset ?? undefined;
+}
+
+export function placeOf(error: Xlr8Error): string | undefined {
+  return origins.get(error)?.place ?? undefined;
 }

@@ -36,6 +36,10 @@ export class Inference {
     withCore(() => this.#sum.add(JSON.stringify(shape)));
   }
 
+  get shape(): Shape {
+    return withCore(() => unpack<Shape>(this.#sum.shape()).report);
+  }
+
   finish(style: Style): [Layout, FieldReport[]] {
     return withCore(() => unpack<[Layout, FieldReport[]]>(this.#sum.finish(JSON.stringify(style))).report);
   }
@@ -43,4 +47,22 @@ export class Inference {
   free(): void {
     this.#sum.free();
   }
+}
+
+function withSum<T>(shapes: readonly Shape[], use: (sum: Inference) => T): T {
+  const sum = new Inference();
+  try {
+    for (const shape of shapes) sum.add(shape);
+    return use(sum);
+  } finally {
+    sum.free();
+  }
+}
+
+export function sumOfShapes(shapes: readonly Shape[]): Shape {
+  return withSum(shapes, (sum) => sum.shape);
+}
+
+export function chooseColumns(shape: Shape, style: Style): [Layout, FieldReport[]] {
+  return withSum([shape], (sum) => sum.finish(style));
 }

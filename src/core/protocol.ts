@@ -36,9 +36,13 @@ export interface View {
 
 export interface ConvertJob extends View {
   input: { kind: "page"; framing: Framing } | { kind: "shard"; layout: Layout };
+  /** Only the documents that match count, also for `skip` and `take`. */
+  filter?: Match;
   skip: number;
   take?: number;
   hold?: Columns;
+  /** The shard gets the bounds of its columns. */
+  statistics?: boolean;
   timePath?: Path;
   /** JSON turns the infinities of open ends into null, which is what the core expects. */
   window?: Region & { queryFrom: number };
@@ -54,12 +58,14 @@ export interface Times {
   plain: boolean;
 }
 
+/** The least and greatest `_id`, if all are ObjectIds (in hex) or all integers. */
+export type IdRange = [string, string] | [number, number] | null;
+
 export interface ShardReport {
   layout: Layout;
   shape: Shape | null;
   mismatches: number;
-  /** The least and greatest `_id`, if all are ObjectIds (in hex) or all integers. */
-  ids: [string, string] | [number, number] | null;
+  ids: IdRange;
   /** One for each column, then the residue, then the footer. */
   sections: { end: number; checksum: string }[];
 }
@@ -67,6 +73,9 @@ export interface ShardReport {
 export interface Group {
   key: string;
   rows: number;
+  /** The sum of the documents' hashes, modulo 2^64, in decimal. */
+  content: string;
+  ids: IdRange;
   start: number | null;
   values: string;
   labels: [Path, string][];
@@ -112,6 +121,49 @@ export interface ExportJob {
   omit?: readonly number[];
 }
 
+/** A filter as BSON, in base64. */
+export type Match = string;
+
+/** A field that a query looks at. */
+export interface FieldUse {
+  path: Path;
+  /** The operator, if it tells null from missing or one kind of number from another. */
+  subtle?: string | null;
+  /** No more of a sub-document is needed than that it is there. */
+  shallow?: boolean;
+}
+
+export interface Namespace {
+  database: string;
+  collection: string;
+}
+
+export interface Series {
+  timeField: string;
+  metaField?: string;
+}
+
+export interface DumpJob {
+  /** Stop as soon as it is known what the file holds. */
+  describe?: boolean;
+  namespace?: Namespace;
+  series?: Series;
+  salvage?: boolean;
+  pageBytes?: number;
+  /** The input is the rest of a plain dump. */
+  resume?: [offset: number, documents: number];
+}
+
+export type DumpStep =
+  | { step: "needInput" }
+  | {
+      step: "described";
+      format: "bson" | "archive" | "json" | "parquet";
+      plain: boolean;
+      entries: (Namespace & { metadata: string })[];
+    }
+  | { step: "page"; documents: number; damage: string[]; last: boolean };
+
 /** Each task's job and report. Buffers travel beside them. */
 export interface Tasks {
   convert: [ConvertJob, ConvertReport];
@@ -120,6 +172,16 @@ export interface Tasks {
   recut: [{ layout: Layout; skip: number; sizes: number[] }, null];
   importArrow: [constants: [string, string | null][], report: { columns: Column[]; rows: number }];
   jsonLines: [null, null];
+  jsonToBson: [null, documents: number];
+  parseValue: [text: string, null];
+  inspectFilter: [Match, FieldUse[]];
+  groupsToRead: [{ filter: Match; columns: readonly Column[]; constants: [Path, string | null][] }, boolean[]];
+  startDump: [{ id: number; job: DumpJob }, null];
+  /** An empty buffer marks the end of the file. */
+  stepDump: [{ id: number }, DumpStep];
+  startDistinct: [{ id: number; path: Path }, null];
+  addDistinct: [{ id: number }, bytesHeld: number];
+  finishDistinct: [{ id: number }, null];
   startMerge: [{ id: number; job: MergeJob }, null];
   stepMerge: [{ id: number; given?: "block" | "order" }, MergeStep];
   startExport: [{ id: number; job: ExportJob }, null];

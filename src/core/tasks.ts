@@ -7,6 +7,8 @@ type Handler<Name extends TaskName> = (job: Tasks[Name][0], first: Uint8Array, a
 
 const merges = new Map<number, wasm.Merge>();
 const exports = new Map<number, wasm.Export>();
+const dumps = new Map<number, wasm.Dump>();
+const distincts = new Map<number, wasm.Distinct>();
 const json = JSON.stringify;
 const NO_BYTES = new Uint8Array();
 
@@ -32,6 +34,10 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
   widen: (job, block) => just(wasm.widen(json(job), block)),
   importArrow: (constants, ipc) => unpack(wasm.importArrow(json(constants), ipc)),
   jsonLines: (_, documents) => just(wasm.jsonLines(documents)),
+  jsonToBson: (_, text) => unpack(wasm.jsonToBson(text)),
+  parseValue: (text) => just(wasm.parseValue(text)),
+  inspectFilter: (filter) => unpack(wasm.inspectFilter(json(filter))),
+  groupsToRead: (job, footer) => unpack(wasm.groupsToRead(json(job), footer)),
 
   recut(job, _, inputs) {
     const blocks = new wasm.Blocks();
@@ -64,8 +70,32 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
     return just(file.finish());
   },
 
+  startDump({ id, job }) {
+    dumps.set(id, new wasm.Dump(json(job)));
+    return just();
+  },
+
+  stepDump({ id }, _, [bytes]) {
+    const dump = session(dumps, id);
+    if (bytes) dump.feed(bytes);
+    return unpack(dump.step());
+  },
+
+  startDistinct({ id, path }) {
+    distincts.set(id, new wasm.Distinct(json(path)));
+    return just();
+  },
+
+  addDistinct: ({ id }, documents) => ({ report: session(distincts, id).add(documents), buffers: [] }),
+
+  finishDistinct({ id }) {
+    const values = session(distincts, id);
+    distincts.delete(id);
+    return just(values.finish());
+  },
+
   release({ id }) {
-    for (const sessions of [merges, exports]) {
+    for (const sessions of [merges, exports, dumps, distincts]) {
       sessions.get(id)?.free();
       sessions.delete(id);
     }

@@ -1,7 +1,8 @@
 /** From pieces to the result: one schema for all of them, and one order. */
 
 import type { Block } from "../core/blocks.js";
-import { Inference } from "../core/local.js";
+import { joinGroups } from "../core/groups.js";
+import { chooseColumns, Inference } from "../core/local.js";
 import type { FieldReport, Group, View } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
 import { Merger, type Run } from "../merge/merger.js";
@@ -10,6 +11,7 @@ import { Spool, type Spooled } from "../storage/spool.js";
 import type { Context } from "./context.js";
 import type { Piece } from "./convert.js";
 import { awaitedLater } from "./pipeline.js";
+import type { Goal } from "./request.js";
 
 /** The one column of blocks that hold whole BSON documents. */
 const DOCUMENTS: Layout = { columns: [{ path: ["document"], type: { kind: "binary", subtype: 0 } }] };
@@ -31,6 +33,7 @@ export interface Arrangement {
   readonly byStep: { readonly firstIsUndated: boolean } | undefined;
   readonly inMemory: boolean;
   readonly expectedBytes: number | undefined;
+  readonly wholeShape?: Goal["wholeShape"];
 }
 
 interface Held {
@@ -67,8 +70,7 @@ export async function assemble(
           "An array was written to the time field during a sorted read. Run the query again",
         );
       if (shape) inference?.add(shape);
-      for (const group of piece.groups)
-        groups.set(group.key, { ...group, rows: group.rows + (groups.get(group.key)?.rows ?? 0) });
+      for (const group of piece.groups) groups.set(group.key, joinGroups(groups.get(group.key), group));
       const run: Spooled[] = [];
       for (const block of blocks) run.push(await spool.put(block));
       if (!byStep) await merger?.expect(run, layout.columns.length);
@@ -81,8 +83,9 @@ export async function assemble(
 
   const held: Held[] = [];
   for await (const one of hold()) held.push(one);
+  const shape = inference && (arrangement.wholeShape?.(inference.shape) ?? inference.shape);
   const [inferred, fields] =
-    columns?.kind === "inferred" && inference ? inference.finish(columns.style) : [undefined, []];
+    columns?.kind === "inferred" && shape ? chooseColumns(shape, columns.style) : [undefined, []];
   const layout = known ?? (inferred?.columns.length ? inferred : ONLY_ID);
   const widened = held.map((one) =>
     known || sameData(one.layout, layout) ? one : widen(one, layout, merger, context),

@@ -29,6 +29,7 @@ export function whyUncached(
   const { settings, source } = context;
   if (!source.server) return "files are not cached";
   if (!settings.cache) return "the cache is off";
+  if (request.pipeline) return "the results of a pipeline are not cached";
   if (settings.snapshot) return "a snapshot reads every chunk at one time";
   if (source.server.private) return "reads in a transaction, a snapshot session or an encrypting client are not stored";
   if (request.analysis.mode === "reject") return "the filter is rejected";

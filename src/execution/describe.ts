@@ -47,7 +47,7 @@ function chunksOf(step: Step): PlannedChunk[] {
 
 async function countRows({ request, division, estimatedRows }: Plan, context: Context): Promise<number | undefined> {
   const { server } = context.source;
-  if (estimatedRows !== undefined || !server) return estimatedRows;
+  if (estimatedRows !== undefined || !server || request.pipeline) return estimatedRows;
   const limit = division.read.limit ? request.skip + Math.abs(request.limit) : undefined;
   return context.tryAsk(() => server.count(request.filter, { limit, maxTimeMS: COUNT_MS }));
 }
@@ -71,8 +71,8 @@ export async function describePlan(query: Query, context: Context): Promise<Quer
   if (chunks.length === 1 && chunks[0]) chunks[0].estimatedRows = matching ?? null;
   const cached = chunks.filter((chunk) => chunk.cached);
   return {
-    mode: analysis.mode,
-    reason: analysis.reason,
+    mode: plan.request.pipeline ? "single" : analysis.mode,
+    reason: plan.request.pipeline ? plan.split.reason : analysis.reason,
     bounds: analysis.bounds,
     timeField: timeField ?? null,
     brackets: timeField ? brackets(analysis.region).map((range) => timeBounds(range)) : [],

@@ -10,11 +10,13 @@ import {
 } from "../analysis/projection.js";
 import type { SortEntry } from "../analysis/sort.js";
 import type { Columns, Order } from "../core/protocol.js";
-import { Xlr8Error } from "../errors.js";
+
 import { leaves } from "../schema/layout.js";
 import type { Path } from "../schema/paths.js";
 import type { Facts, Read } from "../sources/source.js";
 import type { Context } from "./context.js";
+import { whyTooLargeToSort } from "./large-sort.js";
+import { localMatch } from "./local-query.js";
 import type { Request } from "./request.js";
 
 /** A server finds this many top rows in one pass and little memory, index or no index. */
@@ -26,7 +28,7 @@ const GUESSED_BYTES: Record<string, number> = { bool: 1, objectId: 12, string: 2
 
 export interface Division {
   /** What the source is asked for, beside the filter. */
-  readonly read: Pick<Read, "projection" | "sort" | "skip" | "limit">;
+  readonly read: Pick<Read, "match" | "pipeline" | "projection" | "sort" | "skip" | "limit">;
   /** Why the source must be read as one cursor, if it must. */
   readonly oneCursor: string | undefined;
   /** The fields that the query needs of each document. */
@@ -47,13 +49,16 @@ async function whyServerSorts(
   const { sort, skip, limit, filter } = request;
   if (sort.length === 0) return undefined;
   if (collated) return "Only the server can sort under a collation";
-  if (limit === 0 || !facts) return undefined;
+  if (!facts) return undefined;
+  if (limit === 0) return whyTooLargeToSort(request, facts, context);
   const rows = skip + limit;
   if (rows <= SMALL_LIMIT_ROWS && rows * (facts.averageBytes ?? 0) <= SMALL_LIMIT_BYTES) {
     return "The limit is small, so the server picks the rows";
   }
   const access = await context.tryAsk(async () => context.source.server?.explain(filter, serverSort(request)));
-  return access?.blockingSort === false ? "An index gives the order, so the server applies the limit" : undefined;
+  return access?.blockingSort === false
+    ? "An index gives the order, so the server applies the limit"
+    : whyTooLargeToSort(request, facts, context);
 }
 
 function serverSort({ sort, sortFields }: Request): readonly SortEntry[] | undefined {
@@ -73,16 +78,6 @@ function payingProjection(hold: Columns, averageBytes: number | undefined): Proj
   return rootsProjection([["_id"], ...columns.map(({ path }) => path), ...(hold.layout.keep ?? [])]);
 }
 
-function checkLocal({ asWritten, analysis, filter, timed, query }: Request): void {
-  const refuse = (what: string): never => {
-    throw new Xlr8Error("UNSUPPORTED", `${what} cannot be applied to a file`);
-  };
-  if (analysis.reason.startsWith("The filter is malformed")) throw new Xlr8Error("INVALID_QUERY", analysis.reason);
-  if (Object.keys(timed?.rest ?? filter).length > 0) refuse("A filter other than a range of dates on one field");
-  if (query.options.collation) refuse("A collation");
-  if (asWritten) refuse("A computed projection, a special sort, a negative limit or a cursor option");
-}
-
 /** `facts` is undefined where there is no server to ask, or the cache is trusted to have it all. */
 export async function divide(
   request: Request,
@@ -92,9 +87,9 @@ export async function divide(
 ): Promise<Division> {
   const { query, timed, sortFields = [], projection = ALL_FIELDS, columns, skip, limit, partition } = request;
   const { server } = context.source;
-  if (!server) checkLocal(request);
+  const match = server || request.pipeline ? undefined : localMatch(request, context.source);
   if (request.asWritten) {
-    const read = { projection: query.projection, sort: serverSort(request), skip, limit };
+    const read = { pipeline: request.pipeline, projection: query.projection, sort: serverSort(request), skip, limit };
     return {
       read,
       oneCursor: request.asWritten,
@@ -121,6 +116,7 @@ export async function divide(
   const sent = isWider(needed, ALL_FIELDS) ? (payingProjection(hold, facts?.averageBytes) ?? needed) : needed;
   return {
     read: {
+      match,
       projection: projectionDocument(sent),
       sort: serverSorts ? serverSort(request) : undefined,
       ...(sourceTrims && { skip, limit }),

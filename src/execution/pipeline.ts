@@ -83,7 +83,15 @@ export async function* inOrder<T>(
 ): AsyncGenerator<T> {
   const { settings, budget } = context;
   const affordable = Math.floor(budget.pipelineBytes / leastLaneBytes);
-  const width = Math.max(1, Math.min(producers.length, settings.concurrency + settings.workers, affordable));
+  const width = Math.max(
+    1,
+    Math.min(
+      producers.length,
+      settings.concurrency + settings.workers,
+      affordable,
+      context.source.connections ?? Infinity,
+    ),
+  );
   const lanes: Lane<T>[] = [];
   context.defer(() => windDown(lanes));
   for (let next = 0; next < producers.length || lanes.length > 0; lanes.shift()) {

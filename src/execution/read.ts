@@ -66,8 +66,13 @@ export class Reader {
     const base = this.#job(fetch.region, division.needed);
     const start = (page: Page, skip: number) => {
       const hold = this.#mayWrite() ? division.hold : undefined;
-      const job: ConvertJob = { ...base, input: { kind: "page", framing: page.framing }, skip, hold };
-      return startConverting({ step, job, input: page, bsonBytes: page.bytes.length, writer }, this.#context);
+      const { shard, framing, bytes } = page;
+      const input = shard ? ({ kind: "shard", layout: shard.layout } as const) : ({ kind: "page", framing } as const);
+      const job: ConvertJob = { ...base, input, filter: division.read.match, skip, hold };
+      return startConverting(
+        { step, job, input: page, bsonBytes: shard?.bsonBytes ?? bytes.length, writer },
+        this.#context,
+      );
     };
     const pageRows = Math.ceil(pageBytes / documentBytes);
     const shared = { ...division.read, pageBytes, pageRows, atClusterTime: this.#atClusterTime };

@@ -5,7 +5,7 @@ import { allOf, type Filter, fieldComparedWithDate, splitTimeRange } from "../an
 import { type Projection, parseProjection, projectColumns } from "../analysis/projection.js";
 import { EVERYTHING, isEmpty, type Region } from "../analysis/region.js";
 import { localSortFields, parseSort, type SortEntry, type SortField } from "../analysis/sort.js";
-import type { Columns, Partitioning } from "../core/protocol.js";
+import type { Columns, Partitioning, Shape } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
 import { expandParent, styled } from "../schema/layout.js";
 import { parsePath } from "../schema/paths.js";
@@ -17,6 +17,8 @@ const CURSOR_OPTIONS = ["min", "max", "returnKey", "showRecordId", "singleBatch"
 
 export interface Query {
   readonly filter: unknown;
+  /** In place of all but `options`. */
+  readonly pipeline?: readonly Document[];
   readonly sort?: unknown;
   readonly projection?: unknown;
   readonly limit?: number;
@@ -29,15 +31,23 @@ export interface Query {
 export interface Goal {
   /** Whole documents are wanted: `inferred` if that holds only where no schema is declared. */
   readonly documents?: "always" | "inferred";
+  /** The documents as the source has them, whatever the schema. */
+  readonly raw?: boolean;
+  /** With `raw`: the fields that are wanted. Unlike in a projection, the source need not know them. */
+  readonly only?: Projection;
   readonly partition?: { readonly everyMs?: number; readonly by: readonly string[] };
   /** The whole result ends up in memory anyway, so nothing is gained by spilling it. */
   readonly inMemory?: boolean;
+  /** The rows are part of a data set. Given their shape, this gives the one that the columns are inferred from. */
+  readonly wholeShape?: (own: Shape) => Shape;
 }
 
 export interface Request {
   readonly query: Query;
   /** The caller's filter, narrowed by `start` and `end`. */
   readonly filter: Filter;
+  /** The caller's pipeline, narrowed likewise. */
+  readonly pipeline: readonly Document[] | undefined;
   readonly analysis: ReturnType<typeof analyse>;
   readonly timeField: string | undefined;
   /** The filter as a plain range of times and all the rest, where it can be split and cached so. */
@@ -65,13 +75,18 @@ async function chooseTimeField(query: Query, goal: Goal, context: Context): Prom
   const neededFor = start || end ? "start and end need" : goal.partition?.everyMs ? "every needs" : undefined;
   if (known !== undefined || !(neededFor || chunkMs)) return known;
   const declared = columns?.filter(({ type }) => type.kind === "timestamp").map(({ path }) => path.join("."));
-  const candidates = declared?.length ? declared : await context.ask(() => context.source.dateFields());
+  const candidates = declared?.length
+    ? declared
+    : query.pipeline
+      ? []
+      : await context.ask(() => context.source.dateFields());
   if (candidates.length === 1 || !neededFor) return candidates.length === 1 ? candidates[0] : undefined;
   const choice = candidates.length > 0 ? `: one of ${candidates.map((name) => `"${name}"`).join(", ")}` : "";
   throw new Xlr8Error("INVALID_OPTION", `${neededFor} a time field. Name it with the timeField option${choice}`);
 }
 
 function reasonToRunAsWritten(query: Query, sortFields: unknown, projection: unknown): string | undefined {
+  if (query.pipeline) return "A pipeline is run as it is written";
   const option = CURSOR_OPTIONS.find((name) => query.options[name]);
   if (option) return `The ${option} option belongs to one cursor`;
   if (!projection)
@@ -80,7 +95,16 @@ function reasonToRunAsWritten(query: Query, sortFields: unknown, projection: unk
   return (query.limit ?? 0) < 0 ? "A negative limit asks for a single batch" : undefined;
 }
 
-export async function prepare(query: Query, goal: Goal, context: Context): Promise<Request> {
+/** A file has one order, and no batches. */
+function asLocal(query: Query): Query {
+  const [first, ...others] = parseSort(query.sort);
+  const isNatural = first?.[0] === "$natural" && first[1] === 1 && others.length === 0;
+  return { ...query, sort: isNatural ? undefined : query.sort, limit: query.limit && Math.abs(query.limit) };
+}
+
+export async function prepare(asked: Query, goal: Goal, context: Context): Promise<Request> {
+  const { server } = context.source;
+  const query = server ? asked : asLocal(asked);
   const { start, end, style } = context.settings;
   const { skip = 0, limit = 0 } = query;
   if (!Number.isSafeInteger(skip) || skip < 0 || !Number.isSafeInteger(limit)) {
@@ -101,7 +125,7 @@ export async function prepare(query: Query, goal: Goal, context: Context): Promi
     timeField && (start || end)
       ? { [timeField]: { ...(start && { $gte: start }), ...(end && { $lt: end }) } }
       : undefined;
-  const filter = allOf(query.filter as Filter, narrowing);
+  const filter = query.pipeline ? {} : allOf(query.filter as Filter, narrowing);
   const analysis = analyse(filter, timeField, query.sort);
 
   const declared = context.settings.columns ?? context.source.columns;
@@ -110,13 +134,16 @@ export async function prepare(query: Query, goal: Goal, context: Context): Promi
   const projection = parseProjection(query.projection);
   const asWritten = reasonToRunAsWritten(query, sortFields, projection);
   const kept = declared && projection ? projectColumns(declared, projection) : declared;
-  if (kept?.length === 0) throw new Xlr8Error("INVALID_QUERY", "The projection leaves none of the schema's fields");
+  if (kept?.length === 0 && !goal.raw)
+    throw new Xlr8Error("INVALID_QUERY", "The projection leaves none of the schema's fields");
 
-  const split = timeField && analysis.mode === "parallel" && !asWritten ? splitTimeRange(filter, timeField) : undefined;
+  const split =
+    server && timeField && analysis.mode === "parallel" && !asWritten ? splitTimeRange(filter, timeField) : undefined;
   const { everyMs, by } = goal.partition ?? {};
   return {
     query,
     filter,
+    pipeline: query.pipeline && [...query.pipeline, ...(narrowing ? [{ $match: narrowing }] : [])],
     analysis,
     timeField,
     timed: timeField && split && !isEmpty(split.region) ? { field: timeField, ...split } : undefined,
@@ -126,7 +153,7 @@ export async function prepare(query: Query, goal: Goal, context: Context): Promi
     asWritten,
     skip,
     limit,
-    columns: kept ? { kind: "declared", layout: styled(kept, style) } : { kind: "inferred", style },
+    columns: kept?.length ? { kind: "declared", layout: styled(kept, style) } : { kind: "inferred", style },
     asDocuments: goal.documents === "always" || (goal.documents === "inferred" && !kept),
     partition: by && {
       windows: everyMs ? { path: parsePath(timeName ?? ""), milliseconds: everyMs } : undefined,

@@ -30,7 +30,10 @@ export async function run(query: Query, goal: Goal, context: Context): Promise<R
     blockBytes: parts.order && wholeSort ? budget.runBlockBytes : budget.pageBytes,
     maxColumnBytes: budget.maxColumnBytes,
   });
-  const shown = { columns, projection: projection && !isWider(projection, ALL_FIELDS) ? projection : undefined };
+  const shown = {
+    columns: goal.raw ? undefined : columns,
+    projection: goal.only ?? (projection && !isWider(projection, ALL_FIELDS) ? projection : undefined),
+  };
   // Rows that a limit drops must not shape the schema or raise a mismatch, so documents are trimmed first.
   const trims = division.skip > 0 || division.limit > 0;
   const order = partition ? { partition, fields: division.order?.fields ?? [] } : division.order;
@@ -38,14 +41,18 @@ export async function run(query: Query, goal: Goal, context: Context): Promise<R
 
   const reader = new Reader(plan, view, context);
   const byStep = inTimeOrder ? { firstIsUndated: plan.steps[0]?.region.ranges.length === 0 } : undefined;
-  const inMemory = goal.inMemory ?? false;
+  const { inMemory = false, wholeShape } = goal;
   const arrangement = { view, byStep, inMemory: inMemory && !trims, expectedBytes: estimatedBytes(plan, context) };
-  let rows = await assemble(withProgress(reader, plan, context), arrangement, context);
+  let rows = await assemble(withProgress(reader, plan, context), { ...arrangement, wholeShape }, context);
   if (trims) {
     const second = viewOf({ ...shown, order: partition && { partition, fields: [] } }, true);
     const pages = trimmed(rows.blocks, division.skip, division.limit || Infinity, second, context);
     const pieces = countingMismatches(inOrder([() => pages], COPIES_OF_A_PAGE * budget.pageBytes, context), context);
-    rows = await assemble(pieces, { view: second, byStep: undefined, inMemory, expectedBytes: undefined }, context);
+    rows = await assemble(
+      pieces,
+      { view: second, byStep: undefined, inMemory, expectedBytes: undefined, wholeShape },
+      context,
+    );
   }
   return { ...rows, plan, blocks: countingRows(rows.blocks, context) };
 }

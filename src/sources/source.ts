@@ -3,14 +3,17 @@
 import type { Access } from "../analysis/explain.js";
 import type { Filter } from "../analysis/filter.js";
 import type { SortEntry } from "../analysis/sort.js";
-import type { Framing } from "../core/protocol.js";
-import type { Column } from "../schema/layout.js";
+import type { Compute } from "../core/pool.js";
+import type { FieldUse, Framing, Match } from "../core/protocol.js";
+import type { Column, Layout } from "../schema/layout.js";
 import type { Document } from "../schema/values.js";
 
 export interface Page {
   readonly bytes: Uint8Array;
   readonly framing: Framing;
   readonly documents: number;
+  /** The bytes are a Parquet shard, not BSON. */
+  readonly shard?: { readonly layout: Layout; readonly bsonBytes: number };
   /** How much of the source has been read, from 0 to 1, where it knows. */
   readonly fraction?: number;
   /** Names the place of an offset in this page, for an error message. */
@@ -28,6 +31,8 @@ export interface Read {
   readonly filter: Filter;
   /** In place of a `find()`: this pipeline's results. The filter is then empty, and there is no sort or projection. */
   readonly pipeline?: readonly Document[];
+  /** Where there is no server: the filter that the core will apply. A source may skip what cannot match it. */
+  readonly match?: Match;
   readonly projection?: unknown;
   readonly sort?: readonly SortEntry[];
   readonly skip?: number;
@@ -39,9 +44,24 @@ export interface Read {
   readonly atClusterTime?: ClusterTime;
 }
 
+/** What a run lends to its source. */
+export interface Tools {
+  readonly compute: Pick<Compute, "run" | "open">;
+  warn(message: string): void;
+}
+
 /** A source, bound to one query's driver options. */
 export interface Source {
-  pages(read: Read, signal: AbortSignal): AsyncIterable<Page>;
+  /** A source that can go on from where it failed calls `backOff`, which waits or throws, and does so. */
+  pages(
+    read: Read,
+    signal: AbortSignal,
+    backOff?: (error: unknown, failures: number) => Promise<void>,
+  ): AsyncIterable<Page>;
+  /** The most requests and unfinished replies that one run may have at once. */
+  readonly connections?: number;
+  /** Called when the run ends, to drop questions that are still unanswered. */
+  abandon?(): void;
   /** Whether reading again may get past this error. */
   isTransient(error: unknown): boolean;
   /** The date fields of some document, those that lead an index first and alone if there are any. */
@@ -51,13 +71,21 @@ export interface Source {
   /** Its size as BSON, where that is known without reading it. */
   readonly bytes?: number;
   readonly server?: Server;
+  /** With no server: the collection compared text under a collation. */
+  readonly collated?: boolean;
+  /** With no server: why a query that looks at this field could not be answered exactly, if it could not. */
+  whyUnknown?(use: FieldUse): string | undefined;
 }
 
 export interface Facts {
   readonly kind: "collection" | "capped" | "clustered" | "view" | "timeseries";
   /** Changes when the collection is dropped and made again, or is seen through other eyes. */
   readonly instance: string;
+  /** The same for every user. Empty for a view, or where it may not be asked; undefined if there is no such collection. */
+  readonly uuid?: string;
   readonly collated: boolean;
+  /** Why a query is best not cut up here, if it is not: requests are rationed, or the indexes are unknown. */
+  readonly unsplit?: string;
   /** A view whose rows change with no write. */
   readonly volatile: boolean;
   readonly timeseriesField?: string;

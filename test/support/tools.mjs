@@ -3,7 +3,7 @@ import { statSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { findMongod, findPython } from "../../scripts/tools.mjs";
 
-async function need(what, get) {
+export async function need(what, get) {
   try {
     return { path: await get() };
   } catch (cause) {

@@ -1,11 +1,16 @@
-//! Whatever the JSON parser accepts must be well-formed BSON.
+//! Whatever the JSON parser accepts, from a file or from an Any column, must be well-formed BSON.
 
 #![no_main]
+
+#[path = "../../tests/common/feed.rs"]
+mod feed;
 
 use xlr8_core::bson::Value;
 use xlr8_core::error::Code;
 
-libfuzzer_sys::fuzz_target!(|text: &str| {
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    feed::check(data, None);
+    let text = &String::from_utf8_lossy(data);
     let mut bytes = Vec::new();
     if let Some(tag) = xlr8_core::json::parse_any(text, &mut bytes) {
         let (value, rest) = Value::read(tag, &bytes).expect("a value");

@@ -12,6 +12,8 @@ use crate::error::{Code, Error, Result};
 
 /// MongoDB itself stops at 200 levels; dumps from old servers go deeper.
 pub const MAX_DEPTH: usize = 1000;
+/// Four times what MongoDB allows.
+pub const MAX_DOCUMENT_BYTES: usize = 64 << 20;
 
 pub mod tag {
     pub const DOUBLE: u8 = 0x01;

@@ -1,93 +1,237 @@
-//! The JSON in Any columns straight to BSON, in one pass and with no tree. Ours is canonical Extended JSON;
-//! Python XLR8's arrays are plain JSON.
+//! JSON text straight to BSON, in one pass and with no tree. It reads Extended JSON in its canonical, relaxed and
+//! legacy forms, and the shell's syntax, which it never evaluates.
 
+mod scalars;
+mod shell;
+mod strings;
 mod wrappers;
 
-use crate::bson::{MAX_DEPTH, tag, write};
-pub use wrappers::{write_binary, write_decimal};
+use crate::bson::{deeper, tag, write};
+use crate::error::{Code, Error};
+pub use scalars::{write_binary, write_decimal};
 
 /// A wrapper is up to three objects deep, and must be readable at the deepest level that is allowed.
-const MAX_JSON_DEPTH: usize = MAX_DEPTH + 3;
+const WRAPPER_DEPTH: usize = 3;
 
-/// Appends the value and gives its type. Text that is not JSON gives `None`, and appends nothing.
+/// Why parsing stopped.
+pub enum Halt {
+    /// The text ends inside a value.
+    Incomplete,
+    Invalid(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Invalid(error)
+    }
+}
+
+pub type Parsed<T> = Result<T, Halt>;
+
+#[cold]
+pub fn invalid(what: impl std::fmt::Display) -> Error {
+    Error::new(Code::BadJson, format!("Invalid JSON: {what}"))
+}
+
+pub struct Parser<'a> {
+    text: &'a [u8],
+    pub position: usize,
+    /// The first value that is well-formed text but makes no BSON, and where it ends. Parsing goes on past it, so
+    /// that the end of its document is found.
+    pub fault: Option<(usize, Error)>,
+    /// The text comes from an Any column, where `$document` is an escape and the shell's syntax is plain text.
+    from_any: bool,
+    wrapper: Vec<u8>,
+}
+
+/// Appends the value in the text of an Any column, and gives its type. Text that is not JSON gives `None`, and
+/// appends nothing.
 pub fn parse_any(text: &str, out: &mut Vec<u8>) -> Option<u8> {
     let start = out.len();
-    let mut parser = Parser(text);
-    let tag = parser.value(out, 0).filter(|_| parser.0.trim_start().is_empty());
+    let ended = [text.as_bytes(), b"\n"].concat();
+    let tag = Parser { from_any: true, ..Parser::new(&ended) }.whole_value(out).ok();
     if tag.is_none() {
         out.truncate(start);
     }
     tag
 }
 
-/// The text that is left.
-struct Parser<'a>(&'a str);
+/// One value, as a person typed it, in a document under the name `value`.
+pub fn parse_value(text: &str) -> Result<Vec<u8>, Error> {
+    let ended = [text.as_bytes(), b"\n"].concat();
+    let mut parser = Parser::new(&ended);
+    let mut out = Vec::new();
+    write::container(&mut out, |out| {
+        let tag_at = write::header(out, 0, b"value");
+        out[tag_at] = parser.whole_value(out).map_err(|error| error.at(parser.position))?;
+        Ok(())
+    })?;
+    Ok(out)
+}
 
-impl Parser<'_> {
-    fn skip(&mut self, token: &str) -> bool {
-        self.0.trim_ascii_start().strip_prefix(token).map(|rest| self.0 = rest).is_some()
+impl<'a> Parser<'a> {
+    pub fn new(text: &'a [u8]) -> Self {
+        Self { text, position: 0, fault: None, from_any: false, wrapper: Vec::new() }
     }
 
-    fn value(&mut self, out: &mut Vec<u8>, depth: usize) -> Option<u8> {
-        (depth <= MAX_JSON_DEPTH).then_some(())?;
-        let start = out.len();
-        if self.skip("{") {
-            self.container("}", out, |parser, out, _| {
-                let name = parser.string().filter(|name| !name.contains('\0') && parser.skip(":"))?;
-                let tag_at = write::header(out, 0, name.as_bytes());
-                parser.value(out, depth + 1).map(|tag| out[tag_at] = tag)
-            })?;
-            wrappers::unwrap(out, start)
-        } else if self.skip("[") {
-            self.container("]", out, |parser, out, index| {
-                let tag_at = write::item_header(out, 0, index);
-                parser.value(out, depth + 1).map(|tag| out[tag_at] = tag)
-            })?;
-            Some(tag::ARRAY)
-        } else {
-            self.scalar(out)
+    fn whole_value(&mut self, out: &mut Vec<u8>) -> Result<u8, Error> {
+        let tag = self.value(out, 0).map_err(|halt| match halt {
+            Halt::Incomplete => invalid("the text ends inside a value"),
+            Halt::Invalid(error) => error,
+        })?;
+        if let Some((position, error)) = self.fault.take() {
+            self.position = position;
+            return Err(error);
+        }
+        self.next_byte().map_or(Ok(tag), |_| Err(self.unexpected("the end")))
+    }
+
+    /// The next byte that is not white space, left unread.
+    #[inline]
+    pub fn next_byte(&mut self) -> Option<u8> {
+        while let Some(b' ' | b'\n' | b'\r' | b'\t') = self.text.get(self.position) {
+            self.position += 1;
+        }
+        self.text.get(self.position).copied()
+    }
+
+    pub fn rest(&self) -> &'a [u8] {
+        &self.text[self.position..]
+    }
+
+    #[inline]
+    fn peek(&mut self) -> Parsed<u8> {
+        self.next_byte().ok_or(Halt::Incomplete)
+    }
+
+    #[inline]
+    fn skip_if(&mut self, byte: u8) -> Parsed<bool> {
+        let found = self.peek()? == byte;
+        self.position += usize::from(found);
+        Ok(found)
+    }
+
+    #[cold]
+    pub fn unexpected(&self, expected: &str) -> Error {
+        let rest = self.rest();
+        let found = String::from_utf8_lossy(&rest[..rest.len().min(4)]).chars().next().unwrap_or_default();
+        invalid(format_args!("expected {expected}, found {found:?}"))
+    }
+
+    /// Notes a fault, and gives a type that takes no bytes to stand in for the value.
+    #[cold]
+    fn note(&mut self, what: impl std::fmt::Display) -> u8 {
+        self.fault.get_or_insert_with(|| (self.position, invalid(what)));
+        tag::NULL
+    }
+
+    /// Parses items up to `close`, with commas between them and perhaps one after the last.
+    #[inline]
+    fn items(&mut self, close: u8, mut item: impl FnMut(&mut Self, usize) -> Parsed<()>) -> Parsed<()> {
+        self.position += 1;
+        for index in 0.. {
+            if self.skip_if(close)? {
+                break;
+            }
+            item(self, index)?;
+            if !self.skip_if(b',')? && self.peek()? != close {
+                return Err(self.unexpected(&format!("',' or '{}'", char::from(close))).into());
+            }
+        }
+        Ok(())
+    }
+
+    /// Appends the next value, and gives its type.
+    fn value(&mut self, out: &mut Vec<u8>, depth: usize) -> Parsed<u8> {
+        match self.peek()? {
+            b'{' => {
+                let start = out.len();
+                self.document(out, depth)?;
+                Ok(self.unwrap(out, start))
+            }
+            b'[' => self.array(b']', out, depth).map(|()| tag::ARRAY),
+            quote @ (b'"' | b'\'') if quote == b'"' || !self.from_any => {
+                let start = write::open(out);
+                self.string(out)?;
+                out.push(0);
+                let length = (out.len() - start - 4) as u32;
+                out[start..start + 4].copy_from_slice(&length.to_le_bytes());
+                Ok(tag::STRING)
+            }
+            b'/' if !self.from_any => self.regex_literal(out),
+            _ => self.bare_value(out, depth),
         }
     }
 
-    fn container(
-        &mut self,
-        close: &str,
-        out: &mut Vec<u8>,
-        mut item: impl FnMut(&mut Self, &mut Vec<u8>, usize) -> Option<()>,
-    ) -> Option<()> {
+    /// Appends the object that starts here as a document, whatever its names are.
+    pub fn document(&mut self, out: &mut Vec<u8>, depth: usize) -> Parsed<()> {
+        deeper(depth.saturating_sub(WRAPPER_DEPTH))?;
         let start = write::open(out);
-        let mut index = 0;
-        while !self.skip(close) {
-            (index == 0 || self.skip(",")).then_some(())?;
-            item(self, out, index)?;
-            index += 1;
-        }
+        self.items(b'}', |parser, _| {
+            let tag_at = out.len();
+            out.push(0);
+            match parser.peek()? {
+                b'"' => parser.string(out)?,
+                _ if parser.from_any => return Err(parser.unexpected("a field name").into()),
+                b'\'' => parser.string(out)?,
+                _ => out.extend_from_slice(parser.word("a field name")?.as_bytes()),
+            }
+            if out[tag_at + 1..].contains(&0) {
+                out.truncate(tag_at + 1);
+                parser.note("a field name holds a NUL");
+            }
+            out.push(0);
+            if !parser.skip_if(b':')? {
+                return Err(parser.unexpected("':'").into());
+            }
+            out[tag_at] = parser.value(out, depth + 1)?;
+            Ok(())
+        })?;
         write::close(out, start);
-        Some(())
+        Ok(())
     }
 
-    fn string(&mut self) -> Option<String> {
-        let mut strings = serde_json::Deserializer::from_str(self.0).into_iter();
-        let text = strings.next()?.ok()?;
-        self.0 = &self.0[strings.byte_offset()..];
-        Some(text)
+    fn array(&mut self, close: u8, out: &mut Vec<u8>, depth: usize) -> Parsed<()> {
+        deeper(depth.saturating_sub(WRAPPER_DEPTH))?;
+        let start = write::open(out);
+        self.items(close, |parser, index| {
+            let tag_at = write::item_header(out, 0, index);
+            out[tag_at] = parser.value(out, depth + 1)?;
+            Ok(())
+        })?;
+        write::close(out, start);
+        Ok(())
     }
 
-    #[inline(never)]
-    fn scalar(&mut self, out: &mut Vec<u8>) -> Option<u8> {
-        self.0 = self.0.trim_ascii_start();
-        if self.0.starts_with('"') {
-            write::string(out, self.string()?.as_bytes());
-            return Some(tag::STRING);
-        }
-        let (word, rest) = self.0.split_at(self.0.find([',', '}', ']', ' ', '\n']).unwrap_or(self.0.len()));
-        self.0 = rest;
-        match (word, word.parse::<i32>(), word.parse::<i64>()) {
-            ("null", ..) => Some(tag::NULL),
-            ("true" | "false", ..) => wrappers::put(out, tag::BOOL, &[u8::from(word == "true")]),
-            (_, Ok(small), _) => wrappers::put(out, tag::INT32, &small.to_le_bytes()),
-            (_, _, Ok(long)) => wrappers::put(out, tag::INT64, &long.to_le_bytes()),
-            _ => wrappers::write_double(word, out),
-        }
+    /// A number, a keyword, or a name without quotes.
+    fn word(&mut self, expected: &str) -> Parsed<&'a str> {
+        let rest = self.rest();
+        let is_part = |byte: &u8| {
+            byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'+' | b'_' | b'$' | 0x80..)
+        };
+        let length = rest.iter().position(|byte| !is_part(byte)).ok_or(Halt::Incomplete)?;
+        // Letters beyond ASCII may stand in a name, but not the curly quotes of a word processor.
+        let is_plain =
+            |word: &&str| word.is_ascii() || word.chars().all(|c| c.is_ascii() || c.is_alphanumeric());
+        let word = str::from_utf8(&rest[..length]).ok().filter(|word| !word.is_empty()).filter(is_plain);
+        let word = word.ok_or_else(|| self.unexpected(expected))?;
+        self.position += length;
+        Ok(word)
+    }
+
+    fn bare_value(&mut self, out: &mut Vec<u8>, depth: usize) -> Parsed<u8> {
+        let word = self.word("a value")?;
+        Ok(match word {
+            "null" => tag::NULL,
+            "true" | "false" => {
+                out.push(u8::from(word == "true"));
+                tag::BOOL
+            }
+            _ => match scalars::write_number(word, out) {
+                Some(tag) => tag,
+                None if self.from_any => self.note("not a value"),
+                None => self.shell_value(word, out, depth)?,
+            },
+        })
     }
 }

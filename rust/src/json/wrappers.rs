@@ -1,24 +1,61 @@
-//! The objects that stand for BSON's types in canonical Extended JSON.
+//! The objects that stand for BSON's types in Extended JSON.
 
-use base64::prelude::{BASE64_STANDARD, Engine};
+use super::Parser;
+use super::scalars::{
+    put, text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
+    write_timestamp, write_uuid,
+};
+use crate::bson::{Value, ejson, tag, write};
 
-use crate::bson::decimal::Decimal;
-use crate::bson::{Value, ejson, object_id_from_hex, tag, write};
+type Field<'a> = (&'a [u8], Value<'a>);
 
-/// If the document at `start` is a wrapper, replaces it with the value that it stands for. Gives the type.
-pub fn unwrap(out: &mut Vec<u8>, start: usize) -> Option<u8> {
-    let first = Value { tag: tag::DOCUMENT, bytes: &out[start..] }.elements().next();
-    if !first.is_some_and(|element| element.is_ok_and(|(name, _)| ejson::RESERVED_NAMES.contains(&name))) {
-        return Some(tag::DOCUMENT);
+impl Parser<'_> {
+    /// If the document at `start` is a wrapper, replaces it with the value that it stands for. Gives the type.
+    #[inline]
+    pub(super) fn unwrap(&mut self, out: &mut Vec<u8>, start: usize) -> u8 {
+        // The first name follows the length and a type.
+        if out.get(start + 5) != Some(&b'$') {
+            return tag::DOCUMENT;
+        }
+        // The value is written over the wrapper's place, so the wrapper is set aside first.
+        let mut wrapper = std::mem::take(&mut self.wrapper);
+        wrapper.clear();
+        write::append(&mut wrapper, &out[start..]);
+        let tag = self.replace(Value { tag: tag::DOCUMENT, bytes: &wrapper }, out, start);
+        self.wrapper = wrapper;
+        tag
     }
-    // The value is written over the wrapper's place, so the wrapper is set aside first.
-    let wrapper = out.split_off(start);
-    let fields = Value { tag: tag::DOCUMENT, bytes: &wrapper }.elements();
-    write_wrapped(&fields.collect::<Result<Vec<_>, _>>().ok()?, out)
-}
 
-fn text(value: Value<'_>) -> Option<&str> {
-    (value.tag == tag::STRING).then(|| str::from_utf8(value.text()).ok()).flatten()
+    fn replace(&mut self, document: Value, out: &mut Vec<u8>, start: usize) -> u8 {
+        // No wrapper has three fields, so those past the third need not be looked at.
+        let mut fields: [Field; 3] = [(b"", Value::NULL); 3];
+        let count = fields.iter_mut().zip(document.elements().flatten()).map(|(to, from)| *to = from).count();
+        let first = fields[0].0;
+        let fields = &mut fields[..count];
+        if count == 2 && fields[0].0 > fields[1].0 {
+            fields.swap(0, 1);
+        }
+        let is_wrapper = match (first, &*fields) {
+            (b"$document", _) => self.from_any,
+            // These are also query operators, which a document may well hold.
+            (_, [(b"$options", flags), (b"$regex", pattern)]) => text(*flags).and(text(*pattern)).is_some(),
+            (_, [(b"$binary", _), (b"$type", _)] | [(b"$code", _), (b"$scope", _)]) => true,
+            (b"$regex" | b"$scope", _) => false,
+            _ => ejson::RESERVED_NAMES.contains(&first),
+        };
+        if !is_wrapper {
+            return tag::DOCUMENT;
+        }
+        out.truncate(start);
+        write_wrapped(fields, out).unwrap_or_else(|| {
+            out.truncate(start);
+            let shown =
+                fields.iter().map(|(_, value)| ejson::describe(*value)).collect::<Vec<_>>().join(", ");
+            let advice =
+                if first == b"$date" { ". Write it as 2024-01-31T12:00:00Z, with its zone" } else { "" };
+            self.note(format_args!("{shown} is not a valid {}{advice}", first.escape_ascii()))
+        })
+    }
 }
 
 /// The two fields of a document that has no others.
@@ -27,19 +64,15 @@ fn pair<'a>(document: Value<'a>, first: &str, second: &str) -> Option<(Value<'a>
     Some((document.get(first.as_bytes()).ok()??, document.get(second.as_bytes()).ok()??))
 }
 
-pub fn put(out: &mut Vec<u8>, tag: u8, bytes: &[u8]) -> Option<u8> {
-    out.extend_from_slice(bytes);
-    Some(tag)
-}
-
-fn write_wrapped(fields: &[(&[u8], Value)], out: &mut Vec<u8>) -> Option<u8> {
+/// Two fields come in the order of their names.
+fn write_wrapped(fields: &[Field], out: &mut Vec<u8>) -> Option<u8> {
     match *fields {
-        [(b"$oid", hex)] => put(out, tag::OBJECT_ID, &object_id_from_hex(text(hex)?.as_bytes())?),
+        [(b"$oid", hex)] => write_object_id(hex, out),
         [(b"$numberInt", digits)] => put(out, tag::INT32, &text(digits)?.parse::<i32>().ok()?.to_le_bytes()),
         [(b"$numberLong", digits)] => put(out, tag::INT64, &text(digits)?.parse::<i64>().ok()?.to_le_bytes()),
         [(b"$numberDouble", digits)] => write_double(text(digits)?, out),
         [(b"$numberDecimal", digits)] => write_decimal(text(digits)?, out),
-        [(b"$date", date)] => put(out, tag::DATE, &date.integer()?.to_le_bytes()),
+        [(b"$date", date)] => write_date(date, false, out),
         [(b"$symbol", name @ Value { tag: tag::STRING, .. })] => put(out, tag::SYMBOL, name.bytes),
         [(b"$code", code @ Value { tag: tag::STRING, .. })] => put(out, tag::CODE, code.bytes),
         [
@@ -49,13 +82,19 @@ fn write_wrapped(fields: &[(&[u8], Value)], out: &mut Vec<u8>) -> Option<u8> {
             let length = (4 + code.bytes.len() + scope.bytes.len()) as u32;
             put(out, tag::CODE_WITH_SCOPE, &[&length.to_le_bytes(), code.bytes, scope.bytes].concat())
         }
+        [(b"$uuid", uuid)] => write_uuid(text(uuid)?, out),
         [(b"$binary", parts)] => {
             let (data, subtype) = pair(parts, "base64", "subType")?;
             write_binary(u8::from_str_radix(text(subtype)?, 16).ok()?, text(data)?, out)
         }
-        [(b"$regularExpression", parts)] => {
-            pair(parts, "pattern", "options").and_then(|(pattern, flags)| write_regex(pattern, flags, out))
+        [(b"$binary", data), (b"$type", subtype)] => {
+            write_binary(u8::from_str_radix(text(subtype)?, 16).ok()?, text(data)?, out)
         }
+        [(b"$regularExpression", parts)] => {
+            let (pattern, flags) = pair(parts, "pattern", "options")?;
+            write_regex(text(pattern)?, text(flags)?, out)
+        }
+        [(b"$options", flags), (b"$regex", pattern)] => write_regex(text(pattern)?, text(flags)?, out),
         [(b"$timestamp", parts)] => {
             pair(parts, "t", "i").and_then(|(seconds, increment)| write_timestamp(seconds, increment, out))
         }
@@ -79,32 +118,4 @@ fn write_wrapped(fields: &[(&[u8], Value)], out: &mut Vec<u8>) -> Option<u8> {
         }
         _ => None,
     }
-}
-
-pub fn write_double(text: &str, out: &mut Vec<u8>) -> Option<u8> {
-    let double: f64 = text.parse().ok()?;
-    // Rust would also take "inf" and "nan", and turn what is too large into an infinity.
-    let is_spelt_out = matches!(text.trim_start_matches(['-', '+']), "Infinity" | "NaN");
-    (double.is_finite() || is_spelt_out).then(|| put(out, tag::DOUBLE, &double.to_le_bytes()))?
-}
-
-pub fn write_decimal(text: &str, out: &mut Vec<u8>) -> Option<u8> {
-    put(out, tag::DECIMAL, &Decimal::parse(text)?.to_bytes()?)
-}
-
-pub fn write_binary(subtype: u8, base64: &str, out: &mut Vec<u8>) -> Option<u8> {
-    write::binary(out, subtype, &BASE64_STANDARD.decode(base64).ok()?);
-    Some(tag::BINARY)
-}
-
-fn write_regex(pattern: Value, flags: Value, out: &mut Vec<u8>) -> Option<u8> {
-    let mut flags: Vec<char> = text(flags)?.chars().collect();
-    flags.sort_unstable();
-    let both = format!("{}\0{}\0", text(pattern)?, String::from_iter(flags));
-    (both.matches('\0').count() == 2).then(|| put(out, tag::REGEX, both.as_bytes()))?
-}
-
-fn write_timestamp(seconds: Value, increment: Value, out: &mut Vec<u8>) -> Option<u8> {
-    let word = |value: Value| Some(u32::try_from(value.integer()?).ok()?.to_le_bytes());
-    put(out, tag::TIMESTAMP, &[word(increment)?, word(seconds)?].concat())
 }

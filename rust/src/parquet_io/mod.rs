@@ -3,6 +3,7 @@
 pub mod export;
 pub mod import;
 pub mod shard;
+pub mod statistics;
 
 use arrow_schema::{DataType, Schema};
 use parquet::basic::Encoding;

@@ -32,11 +32,12 @@ pub fn checksum(bytes: &[u8]) -> String {
 pub fn write<'a>(
     layout: &Layout,
     batches: impl Iterator<Item = &'a RecordBatch>,
+    statistics: bool,
 ) -> Result<(Vec<u8>, Vec<Section>)> {
     let schema = layout.schema(WITH_RESIDUE);
     let properties = super::tuned_properties(&schema)
         .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
-        .set_statistics_enabled(EnabledStatistics::None)
+        .set_statistics_enabled(if statistics { EnabledStatistics::Chunk } else { EnabledStatistics::None })
         .set_offset_index_disabled(true)
         .set_max_row_group_row_count(None);
     // The manifest has the layout, and it would be most of a small shard.

@@ -77,9 +77,8 @@ impl<'a> Sorted<'a> {
         let key = |entry: &Entry| &self.keys[entry.start as usize..entry.partition_end as usize];
         let runs = self.entries.chunk_by(|a, b| value::compare(key(a), key(b)).is_eq());
         runs.map(|run| {
-            let mut group = partitioning.group(run[0].document, key(&run[0]))?;
-            group.rows = run.len();
-            Ok(group)
+            let documents: Vec<Value> = run.iter().map(|entry| entry.document).collect();
+            partitioning.group(&documents, key(&run[0]))
         })
         .collect()
     }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::value;
 use crate::bson::{Value, deeper, ejson, path, tag, write};
 use crate::error::Result;
+use crate::survey::{self, IdRange};
 
 #[derive(Debug, Clone, Deserialize)]
 pub struct Windows {
@@ -27,7 +28,10 @@ pub struct Partitioning {
 pub struct Group {
     /// In hex, which compares as the bytes do.
     key: String,
-    pub rows: usize,
+    rows: usize,
+    /// Changes with any byte of any of the documents, but not with their order.
+    content: String,
+    ids: Option<IdRange>,
     start: Option<i64>,
     /// The `by` values as a BSON array, in base64.
     values: String,
@@ -91,7 +95,9 @@ impl Partitioning {
         Ok(())
     }
 
-    pub fn group(&self, document: Value, key: &[u8]) -> Result<Group> {
+    /// The documents share `key`, and there is at least one.
+    pub fn group(&self, documents: &[Value], key: &[u8]) -> Result<Group> {
+        let document = documents[0];
         let (mut values, mut labels) = (Vec::new(), Vec::new());
         write::container(&mut values, |out| {
             for (index, by) in self.by.iter().enumerate() {
@@ -108,7 +114,9 @@ impl Partitioning {
         })?;
         Ok(Group {
             key: key.iter().map(|byte| format!("{byte:02x}")).collect(),
-            rows: 0,
+            rows: documents.len(),
+            content: survey::content(documents).to_string(),
+            ids: survey::id_range(documents)?,
             start: self.window_start(document)?,
             values: BASE64_STANDARD.encode(values),
             labels,

@@ -31,6 +31,7 @@ export async function inspect(target: Target): Promise<Facts> {
     instance: JSON.stringify(
       canonical([definitions.map(({ info, options }) => [info?.uuid, options?.pipeline]), users]),
     ),
+    uuid: definitions[0] && String(definitions[0].info?.uuid ?? ""),
     collated: definitions[0]?.options ? Boolean(options.collation) : await hasDefaultCollation(target),
     volatile: definitions.some((definition) => isVolatile(definition.options?.pipeline)),
     timeseriesField: options.timeseries?.timeField,

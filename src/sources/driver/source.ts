@@ -1,4 +1,5 @@
-import type { Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mongodb";
+import type { AggregateOptions, Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mongodb";
+import type { Document } from "../../schema/values.js";
 import { dateFieldsOf } from "../date-fields.js";
 import type { ClusterTime, Page, Read, Source } from "../source.js";
 import { batchesOf } from "./batches.js";
@@ -18,6 +19,7 @@ export class DriverSource implements Source {
   }
 
   pages(read: Read, signal: AbortSignal): AsyncIterable<Page> {
+    if (read.pipeline) return this.#aggregate(read, read.pipeline, signal);
     if (commandsSuffice(this.#target, read)) return batchesByCommand(this.#target, read, signal);
     const { collection, options } = this.#target;
     const ours: FindOptions = {
@@ -51,6 +53,23 @@ export class DriverSource implements Source {
     const dates = dateFieldsOf(document ?? {});
     const indexed = dates.filter((field) => indexes?.some((index) => Object.hasOwn(index.key, field)));
     return indexed.length > 0 ? indexed : dates;
+  }
+
+  #aggregate(read: Read, pipeline: readonly Document[], signal: AbortSignal): AsyncIterable<Page> {
+    const { collection, options } = this.#target;
+    const ours = {
+      hint: read.hint,
+      readConcern: read.atClusterTime && this.#snapshotConcern(read.atClusterTime),
+      batchSize: read.pageRows,
+    };
+    const open = (disconnect: AbortSignal): unknown =>
+      collection.aggregate([...pipeline], {
+        ...defined(options as AggregateOptions),
+        ...defined(ours),
+        raw: true,
+        signal: disconnect,
+      });
+    return batchesOf(open as (disconnect: AbortSignal) => FindCursor<Uint8Array>, undefined, signal);
   }
 
   /** The driver drops `atClusterTime` from a plain object, but sends an instance of its own class whole. */

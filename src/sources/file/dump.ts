@@ -1,29 +1,46 @@
-/** A `.bson` dump: documents back to back. It is cut into pages by their lengths alone. */
+/** One collection of a dump or export, as pages of BSON. */
 
-import { Xlr8Error } from "../../errors.js";
-import { BSON } from "../../runtime/bson.js";
+import type { DumpJob } from "../../core/protocol.js";
 import { dateFieldsOf } from "../date-fields.js";
-import type { Page, Read, Source } from "../source.js";
-import type { SourceFile } from "./listing.js";
+import type { Page, Read, Source, Tools } from "../source.js";
+import type { Input, SourceFile } from "./listing.js";
+import { firstDocument, readDump } from "./reader.js";
 
-/** Four times what MongoDB allows. */
-const MAX_DOCUMENT_BYTES = 64 << 20;
+export interface Dump {
+  readonly file: SourceFile;
+  readonly job: DumpJob;
+  /** Documents back to back, to be taken as they are. */
+  readonly plain: boolean;
+  readonly collated: boolean;
+}
 
-const OTHER_FORMATS: readonly (readonly [RegExp, string])[] = [
-  [/^1f8b08/, "is gzipped. Unpack it first"],
-  [/^6de29981/, "is a mongodump archive, and only plain .bson dumps are read"],
-  [/^(efbbbf)?(0d|0a|20)*(7b|5b)(22|7b|0a|0d|20)|^fffe|^feff/, "looks like JSON, and only plain .bson dumps are read"],
-];
+/** Where whole documents end, and how many they are. It stops at the first length that does not fit. */
+function wholeDocuments(bytes: Uint8Array, until = bytes.length): [end: number, documents: number] {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let [end, documents] = [0, 0];
+  for (; end + 4 <= until; documents++) {
+    const length = view.getInt32(end, true);
+    if (length < 5 || end + length > until) break;
+    end += length;
+  }
+  return [end, documents];
+}
 
 export class DumpSource implements Source {
-  readonly #file: SourceFile;
+  readonly #dump: Dump;
+  readonly #tools: Tools;
 
-  constructor(file: SourceFile) {
-    this.#file = file;
+  constructor(dump: Dump, tools: Tools) {
+    this.#dump = dump;
+    this.#tools = tools;
   }
 
   get bytes(): number | undefined {
-    return this.#file.size;
+    return this.#dump.plain ? this.#dump.file.size : undefined;
+  }
+
+  get collated(): boolean {
+    return this.#dump.collated;
   }
 
   isTransient(): boolean {
@@ -31,70 +48,63 @@ export class DumpSource implements Source {
   }
 
   async dateFields(): Promise<string[]> {
-    const read = { filter: {}, pageBytes: 1 << 16, pageRows: 1 };
-    for await (const page of this.pages(read, new AbortController().signal))
-      return dateFieldsOf(BSON.deserialize(page.bytes, { allowObjectSmallerThanBufferSize: true }));
-    return [];
+    const { file, job } = this.#dump;
+    return job.series ? [job.series.timeField] : dateFieldsOf((await firstDocument(file, job)) ?? {});
   }
 
   async *pages({ pageBytes }: Read, signal: AbortSignal): AsyncGenerator<Page> {
-    const { name, size } = this.#file;
-
-    const input = await this.#file.open();
+    const { file, plain } = this.#dump;
+    const input = await file.open();
     try {
-      let [position, seen, carried, needed] = [0, 0, new Uint8Array(), 0];
-      for (;;) {
+      const bytes = Math.floor(pageBytes / 2);
+      for await (const page of plain ? this.#cutByLengths(input, bytes) : this.#throughCore(input, bytes)) {
         signal.throwIfAborted();
-        const buffer = new Uint8Array(Math.max(Math.min(pageBytes / 2, (size ?? Infinity) + 1), needed + 4));
-        buffer.set(carried);
-        const filled = carried.length + (await input.read(buffer.subarray(carried.length)));
-        const view = new DataView(buffer.buffer);
-        const seenBefore = seen;
-        let end = 0;
-        for (needed = 0; end + 4 <= filled; seen++) {
-          const length = view.getInt32(end, true);
-          if (length < 5 || length > MAX_DOCUMENT_BYTES) throw this.#badLength(length, position + end, seen, buffer);
-          if (end + length > filled) {
-            needed = length;
-            break;
-          }
-          end += length;
-        }
-        const pageStart = position;
-        position += end;
-        if (end > 0) {
-          yield {
-            bytes: buffer.subarray(0, end),
-            framing: "sequence",
-            documents: seen - seenBefore,
-            fraction: size && position / size,
-            locate: (offset) => `${name}, offset ${pageStart + offset}`,
-          };
-        }
-        carried = buffer.subarray(end, filled);
-        if (filled === buffer.length) continue;
-        if (carried.length === 0) return;
-        throw this.#damaged("the file ends in the middle of a document", position, seen, buffer);
+        yield page;
       }
     } finally {
       await input.close();
     }
   }
 
-  #badLength(length: number, offset: number, good: number, buffer: Uint8Array): Xlr8Error {
-    const limit = `${MAX_DOCUMENT_BYTES >> 20} MiB`;
-    const claim = `a document claims ${length} bytes${length > 0 ? `, over the limit of ${limit}` : ""}`;
-    return this.#damaged(claim, offset, good, buffer);
+  /** The fast way for a plain dump. At a document that is larger than a page, or damaged, the core takes over. */
+  async *#cutByLengths(input: Input, pageBytes: number): AsyncGenerator<Page> {
+    const { name, size } = this.#dump.file;
+    let [position, seen, carried] = [0, 0, new Uint8Array()];
+    for (;;) {
+      const buffer = new Uint8Array(Math.max(Math.min(pageBytes, (size ?? Infinity) - position + 1), carried.length));
+      buffer.set(carried);
+      const filled = carried.length + (await input.read(buffer.subarray(carried.length)));
+      if (filled === 0) return;
+      const [end, documents] = wholeDocuments(buffer, filled);
+      carried = buffer.subarray(end, filled);
+      if (end === 0) return yield* this.#throughCore(input, pageBytes, [position, seen], carried);
+      const [start, before, bytes] = [position, seen, buffer.subarray(0, end)];
+      [position, seen] = [position + end, seen + documents];
+      yield {
+        bytes,
+        framing: "sequence",
+        documents,
+        fraction: size && position / size,
+        locate: (offset) =>
+          `${name}, offset ${start + offset}, after ${before + wholeDocuments(bytes, offset)[1]} whole documents`,
+      };
+    }
   }
 
-  #damaged(what: string, offset: number, good: number, buffer: Uint8Array): Xlr8Error {
-    const { name } = this.#file;
-    const start = Array.from(buffer.subarray(0, offset === 0 ? 16 : 0), (byte) => byte.toString(16).padStart(2, "0"));
-    const other = OTHER_FORMATS.find(([magic]) => magic.test(start.join("")));
-    if (other) return new Xlr8Error("UNSUPPORTED", `${name} ${other[1]}`);
-    return new Xlr8Error(
-      "BAD_BSON",
-      `Invalid BSON: ${what} (${name}, offset ${offset}, after ${good} whole documents)`,
-    );
+  async *#throughCore(
+    input: Input,
+    pageBytes: number,
+    resume?: [number, number],
+    head?: Uint8Array,
+  ): AsyncGenerator<Page> {
+    const { file, job } = this.#dump;
+    const { name, size } = file;
+    for await (const output of readDump(file, input, { ...job, pageBytes, resume }, this.#tools.compute, head)) {
+      if (output.step !== "page") continue;
+      const { bytes, documents, damage, bytesRead } = output;
+      for (const report of damage) this.#tools.warn(`Salvaging ${name}: ${report}`);
+      const fraction = size && ((resume?.[0] ?? 0) + bytesRead) / size;
+      if (documents > 0) yield { bytes, framing: "sequence", documents, fraction, locate: () => name };
+    }
   }
 }

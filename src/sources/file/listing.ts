@@ -26,4 +26,6 @@ export interface Listing {
   readonly files: readonly SourceFile[];
   /** The files beside a file that was opened alone, where those can be listed. */
   siblings?(): Promise<readonly SourceFile[]>;
+  /** Lets go of a stream. */
+  close?(): void;
 }

@@ -1,11 +1,16 @@
 /** Parquet files as a collection: ours, Python XLR8's shards, or anyone's. */
 
+import { RecordBatchReader } from "apache-arrow";
 import { runLocally } from "../../core/local.js";
+import { Compute } from "../../core/pool.js";
+import type { FieldUse, Match } from "../../core/protocol.js";
 import { Xlr8Error } from "../../errors.js";
 import { openParquet } from "../../runtime/parquet-reader.js";
 import { type Column, sameData } from "../../schema/layout.js";
-import { formatPath, overlaps } from "../../schema/paths.js";
-import type { Page, Read, Source } from "../source.js";
+import { formatPath, overlaps, type Path } from "../../schema/paths.js";
+import { reachOf } from "../../schema/reach.js";
+import { entriesOf } from "../../schema/values.js";
+import type { Page, Read, Source, Tools } from "../source.js";
 import type { SourceFile } from "./listing.js";
 
 type Constants = [name: string, value: string | null][];
@@ -14,6 +19,9 @@ interface File {
   readonly source: SourceFile;
   readonly constants: Constants;
   readonly rows: number;
+  readonly columns: readonly Column[];
+  /** Each field of the file is a column, so the two can be told by their places. */
+  readonly aligned: boolean;
 }
 
 /** The `key=value` folders of a Hive-style data set. */
@@ -30,46 +38,91 @@ function constantsOf(folders: readonly string[]): Constants {
   });
 }
 
-function importArrow(ipc: Uint8Array, { source, constants }: Pick<File, "source" | "constants">) {
+async function importArrow(
+  ipc: Uint8Array,
+  { source, constants }: Pick<File, "source" | "constants">,
+  compute: Tools["compute"],
+) {
   try {
-    return runLocally("importArrow", constants, [ipc]);
+    return await compute.run("importArrow", constants, [ipc], ipc.length);
   } catch (error) {
     throw error instanceof Xlr8Error ? new Xlr8Error(error.code, `${error.message} (${source.name})`) : error;
   }
 }
 
-export class ParquetSource implements Source {
+export interface DataSet {
+  readonly files: readonly File[];
   /** Undefined where the files disagree on a type, which inference then settles. */
   readonly columns: readonly Column[] | undefined;
-  readonly #files: readonly File[];
+}
 
-  private constructor(files: readonly File[], columns: readonly Column[] | undefined) {
+export async function describeDataSet(found: readonly SourceFile[]): Promise<DataSet> {
+  const files: File[] = [];
+  const columns = new Map<string, Column>();
+  let agree = true;
+  for (const source of found) {
+    const file = await openParquet(source);
+    file.close();
+    // Our own window folders repeat what the time column says.
+    const isOurs = /xlr8-\d+\.parquet$/.test(source.path);
+    const names = RecordBatchReader.from(file.schema)
+      .open()
+      .schema.fields.map(({ name }) => name);
+    const constants = constantsOf(source.path.split("/").slice(0, -1)).filter(
+      ([key], index) => !names.includes(key) && !(isOurs && index === 0 && /^window_*$/.test(key)),
+    );
+    const own = (await importArrow(file.schema, { source, constants }, new Compute(0, false))).report.columns;
+    files.push({
+      source,
+      constants,
+      rows: file.rows,
+      columns: own,
+      aligned: own.length === names.length + constants.length,
+    });
+    for (const column of own) {
+      const known = columns.get(formatPath(column.path));
+      const clashes = (): boolean =>
+        files.length > 1 && [...columns.values()].some((other) => overlaps(other.path, column.path));
+      agree &&= known ? sameData(known, column) : !clashes();
+      columns.set(formatPath(column.path), column);
+    }
+  }
+  return { files, columns: agree && columns.size > 0 ? [...columns.values()] : undefined };
+}
+
+/** Which row groups can hold a match, by the file's statistics and the names of its folders. */
+async function groupsToRead({ source, columns, constants }: File, filter: Match): Promise<boolean[]> {
+  const blob = await source.blob();
+  const end = blob.size - 8;
+  const length = new DataView(await blob.slice(end, end + 4).arrayBuffer()).getUint32(0, true);
+  const footer = new Uint8Array(await blob.slice(end - length, end).arrayBuffer());
+  // The folders' keys are the last columns.
+  const own = columns.slice(0, columns.length - constants.length);
+  const added = constants.map(([, value], index): [Path, string | null] => [
+    columns[own.length + index]?.path ?? [],
+    value,
+  ]);
+  return runLocally("groupsToRead", { filter, columns: own, constants: added }, [footer]).report;
+}
+
+export class ParquetSource implements Source {
+  readonly columns: DataSet["columns"];
+  readonly #files: readonly File[];
+  readonly #tools: Tools;
+
+  constructor({ files, columns }: DataSet, tools: Tools) {
     this.#files = files;
     this.columns = columns;
+    this.#tools = tools;
   }
 
-  static async open(found: readonly SourceFile[]): Promise<ParquetSource> {
-    const files: File[] = [];
-    const columns = new Map<string, Column>();
-    let agree = true;
-    for (const source of found) {
-      const file = await openParquet(source);
-      file.close();
-      // Our own window folders repeat what the time column says.
-      const isOurs = /xlr8-\d+\.parquet$/.test(source.path);
-      const constants = constantsOf(source.path.split("/").slice(0, -1)).filter(
-        ([key], index) => !(isOurs && index === 0 && /^window_*$/.test(key)),
-      );
-      files.push({ source, constants, rows: file.rows });
-      for (const column of importArrow(file.schema, { source, constants }).report.columns) {
-        const known = columns.get(formatPath(column.path));
-        const clashes = (): boolean =>
-          files.length > 1 && [...columns.values()].some((other) => overlaps(other.path, column.path));
-        agree &&= known ? sameData(known, column) : !clashes();
-        columns.set(formatPath(column.path), column);
-      }
-    }
-    return new ParquetSource(files, agree && columns.size > 0 ? [...columns.values()] : undefined);
+  whyUnknown({ path, subtle }: FieldUse): string | undefined {
+    const reaches = this.#files.map((file) => reachOf(file.columns, path));
+    const name = `"${path.join(".")}"`;
+    if (reaches.every((reach) => reach === "none"))
+      return `${name} is not a column of the Parquet data, so nothing is known of it`;
+    if (!subtle || reaches.every((reach) => reach === "whole")) return undefined;
+    return `${subtle}${path.length > 0 ? ` on ${name}` : ""} cannot be answered from Parquet, whose typed columns tell neither null from missing nor one kind of number from another`;
   }
 
   isTransient(): boolean {
@@ -80,15 +133,22 @@ export class ParquetSource implements Source {
     return (this.columns ?? []).filter(({ type }) => type.kind === "timestamp").map(({ path }) => formatPath(path));
   }
 
-  async *pages({ pageBytes }: Read, signal: AbortSignal): AsyncGenerator<Page> {
+  async *pages({ pageBytes, filter, match }: Read, signal: AbortSignal): AsyncGenerator<Page> {
     const total = this.#files.reduce((sum, file) => sum + file.rows, 0);
     let done = 0;
     for (const file of this.#files) {
+      const wanted =
+        match && file.aligned && entriesOf(filter).length > 0 ? await groupsToRead(file, match) : undefined;
+      const after = done + file.rows;
+      if (wanted?.includes(true) === false) {
+        done = after;
+        continue;
+      }
       const parquet = await openParquet(file.source);
       try {
-        for await (const ipc of parquet.batches(pageBytes / 2)) {
+        for await (const ipc of parquet.batches(pageBytes / 2, wanted)) {
           signal.throwIfAborted();
-          const { report, buffers } = importArrow(ipc, file);
+          const { report, buffers } = await importArrow(ipc, file, this.#tools.compute);
           done += report.rows;
           yield {
             bytes: buffers[0] as Uint8Array,
@@ -101,6 +161,7 @@ export class ParquetSource implements Source {
       } finally {
         parquet.close();
       }
+      done = after;
     }
   }
 }

@@ -1,0 +1,3 @@
+#pragma once
+/* Only the pattern converter calls it, which is not linked. */
+int ispunct(int);

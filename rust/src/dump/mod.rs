@@ -1,0 +1,165 @@
+//! A dump or export, fed in pieces, to pages of checked BSON documents. The format is told from the bytes.
+
+mod archive;
+mod layers;
+mod sequence;
+mod sink;
+mod sniff;
+mod text;
+
+use serde::{Deserialize, Serialize};
+
+use crate::buckets::Series;
+use crate::error::{Code, Error, Result};
+use archive::{Archive, Entry, Namespace};
+use layers::Layers;
+use sequence::Sequence;
+use sink::{Place, Sink};
+pub use sniff::Format;
+use text::Text;
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Job {
+    /// Stop as soon as it is known what the file holds.
+    pub describe: bool,
+    /// The collection to take from an archive.
+    pub namespace: Option<Namespace>,
+    /// The documents are buckets of this series.
+    pub series: Option<Series>,
+    /// Pass over what is damaged, and report it.
+    pub salvage: bool,
+    pub page_bytes: usize,
+    /// The input is the rest of a plain dump, from this offset and after this many documents.
+    pub resume: Option<(u64, u64)>,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(tag = "step", rename_all = "camelCase")]
+pub enum Step {
+    NeedInput,
+    /// `plain`: the bytes need no unpacking.
+    Described {
+        format: Format,
+        plain: bool,
+        entries: Vec<Entry>,
+    },
+    Page {
+        documents: usize,
+        damage: Vec<String>,
+        last: bool,
+    },
+}
+
+/// Finds the documents in one format's bytes.
+trait Cutter {
+    /// Gives the sink the documents that are whole in `bytes`, until it is full, and tells how many bytes are done
+    /// with. `offset` is where they start in the file. With `ended`, no more follow.
+    fn cut(&mut self, bytes: &[u8], offset: u64, ended: bool, sink: &mut Sink) -> Result<usize>;
+
+    /// The collections in the file, once that is known.
+    fn entries(&self) -> Option<Vec<Entry>> {
+        Some(Vec::new())
+    }
+}
+
+/// Whole JSON documents to BSON, back to back, and their number.
+pub fn json_to_bson(text: &[u8]) -> Result<(Vec<u8>, usize)> {
+    let mut sink = Sink::new(None, false, usize::MAX, 0);
+    Text::default().cut(text, 0, true, &mut sink)?;
+    let (bytes, documents, _) = sink.take();
+    Ok((bytes, documents))
+}
+
+pub struct Reader {
+    describe: bool,
+    namespace: Option<Namespace>,
+    layers: Layers,
+    cutter: Option<(Format, Box<dyn Cutter>)>,
+    sink: Sink,
+    /// How many bytes must be at hand for another try to be worth it.
+    needed: usize,
+}
+
+impl Reader {
+    pub fn new(job: Job) -> Self {
+        let (offset, good) = job.resume.unwrap_or_default();
+        Self {
+            describe: job.describe,
+            namespace: job.namespace,
+            layers: Layers::new(offset),
+            cutter: job.resume.map(|_| (Format::Bson, Box::new(Sequence::default()) as _)),
+            sink: Sink::new(job.series, job.salvage, job.page_bytes, good),
+            needed: 1,
+        }
+    }
+
+    /// No bytes mark the end of the file.
+    pub fn feed(&mut self, bytes: Vec<u8>) {
+        self.layers.feed(bytes);
+    }
+
+    /// Goes on until there is a page, or input is needed.
+    pub fn step(&mut self) -> Result<(Step, Option<Vec<u8>>)> {
+        loop {
+            if !self.layers.fill(self.needed) {
+                return Ok((Step::NeedInput, None));
+            }
+            let (bytes, offset, ended) = self.layers.view();
+            let Some((format, cutter)) = &mut self.cutter else {
+                self.needed = bytes.len() + 1;
+                if let Some(format) = sniff::sniff(bytes, ended)? {
+                    self.begin(format)?;
+                }
+                continue;
+            };
+            if let Some(entries) = self.describe.then(|| cutter.entries()).flatten() {
+                return Ok((
+                    Step::Described { format: *format, plain: self.layers.is_plain(), entries },
+                    None,
+                ));
+            }
+            // What a damaged layer cuts short is that layer's fault.
+            let used = cutter.cut(bytes, offset, ended && self.layers.damage().is_none(), &mut self.sink)?;
+            let left = bytes.len() - used;
+            self.layers.consume(used);
+            if self.describe && cutter.entries().is_some() {
+                self.needed = 0;
+                continue;
+            }
+            if self.sink.is_full() {
+                self.needed = 0;
+                return Ok(self.page(false));
+            }
+            if ended {
+                if let Some((what, offset)) = self.layers.damage() {
+                    self.sink.damaged(Error::new(Code::BadArchive, what), Place::Offset(offset))?;
+                }
+                return Ok(self.page(true));
+            }
+            // Doubling keeps the work on one huge document linear.
+            self.needed = 2 * left + 1;
+        }
+    }
+
+    fn begin(&mut self, format: Format) -> Result<()> {
+        self.needed = 0;
+        self.sink.unpacked = !self.layers.is_plain();
+        let cutter: Box<dyn Cutter> = match format {
+            Format::Gzip | Format::Utf16Le | Format::Utf16Be => return self.layers.push(format),
+            Format::Parquet if !(self.describe && self.layers.is_plain()) => {
+                return Err(Error::new(Code::Unsupported, "This is Parquet inside gzip. Unpack it first"));
+            }
+            Format::Archive => Box::new(Archive::new(self.namespace.take())),
+            Format::Json => Box::new(Text::default()),
+            Format::Bson | Format::Parquet => Box::new(Sequence::default()),
+        };
+        self.cutter = Some((format, cutter));
+        Ok(())
+    }
+
+    fn page(&mut self, last: bool) -> (Step, Option<Vec<u8>>) {
+        let (bytes, documents, damage) = self.sink.take();
+        (Step::Page { documents, damage, last }, Some(bytes))
+    }
+}

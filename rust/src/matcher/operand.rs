@@ -1,0 +1,68 @@
+//! A value to compare with. Values are compared by their sort keys, which hold all of MongoDB's order.
+
+use std::cmp::Ordering;
+
+use super::number::is_nan;
+use crate::bson::{Value, tag};
+use crate::error::Result;
+use crate::sort::value::{compare, rank, write};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Comparison {
+    Less,
+    AtMost,
+    Equal,
+    AtLeast,
+    Greater,
+}
+
+impl Comparison {
+    pub fn admits(self, order: Ordering) -> bool {
+        match self {
+            Self::Less => order.is_lt(),
+            Self::AtMost => order.is_le(),
+            Self::Equal => order.is_eq(),
+            Self::AtLeast => order.is_ge(),
+            Self::Greater => order.is_gt(),
+        }
+    }
+}
+
+pub struct Operand {
+    pub tag: u8,
+    pub is_nan: bool,
+    /// Its first byte is the rank of its type.
+    pub key: Vec<u8>,
+}
+
+pub fn key_of<'k>(value: Value, key: &'k mut Vec<u8>) -> Result<&'k [u8]> {
+    key.clear();
+    write(value, false, key)?;
+    Ok(key)
+}
+
+/// Until MongoDB 8, null also stands for the deprecated undefined.
+pub fn is_absent(value: Option<Value>) -> bool {
+    value.is_none_or(|value| value.tag == tag::UNDEFINED)
+}
+
+impl Operand {
+    pub fn new(value: Value) -> Result<Self> {
+        let mut key = Vec::new();
+        key_of(value, &mut key)?;
+        Ok(Self { tag: value.tag, is_nan: is_nan(value), key })
+    }
+
+    /// How `value` stands to this. Values of other types stand nowhere, nor does NaN among the numbers.
+    #[inline]
+    pub fn order_of(&self, value: Option<Value>, key: &mut Vec<u8>) -> Result<Option<Ordering>> {
+        Ok(match (value.filter(|&value| rank(value) == self.key[0]), self.tag) {
+            (Some(value), _) if is_nan(value) != self.is_nan => None,
+            (Some(value), _) => Some(compare(key_of(value, key)?, &self.key)),
+            (None, tag::NULL) if is_absent(value) => Some(Ordering::Equal),
+            (None, tag::MIN_KEY) => Some(Ordering::Greater),
+            (None, tag::MAX_KEY) => Some(Ordering::Less),
+            (None, _) => None,
+        })
+    }
+}

@@ -1,0 +1,75 @@
+//! The part of PCRE2's C interface that is used, and the allocator that it needs in WASM.
+
+pub type Opaque = std::ffi::c_void;
+
+pub const PCRE2_CASELESS: u32 = 0x8;
+pub const PCRE2_DOTALL: u32 = 0x20;
+pub const PCRE2_EXTENDED: u32 = 0x80;
+pub const PCRE2_MULTILINE: u32 = 0x400;
+pub const PCRE2_UTF: u32 = 0x8_0000;
+pub const PCRE2_ERROR_MATCHLIMIT: i32 = -47;
+pub const PCRE2_ERROR_NOMEMORY: i32 = -48;
+pub const PCRE2_ERROR_DEPTHLIMIT: i32 = -53;
+pub const PCRE2_ERROR_HEAPLIMIT: i32 = -63;
+
+unsafe extern "C" {
+    pub fn pcre2_compile_8(
+        pattern: *const u8,
+        length: usize,
+        options: u32,
+        error: *mut i32,
+        offset: *mut usize,
+        context: *mut Opaque,
+    ) -> *mut Opaque;
+    pub fn pcre2_match_8(
+        code: *const Opaque,
+        text: *const u8,
+        length: usize,
+        start: usize,
+        options: u32,
+        data: *mut Opaque,
+        context: *mut Opaque,
+    ) -> i32;
+    pub fn pcre2_get_error_message_8(error: i32, text: *mut u8, length: usize) -> i32;
+    pub fn pcre2_match_context_create_8(general: *mut Opaque) -> *mut Opaque;
+    pub fn pcre2_match_data_create_8(pairs: u32, general: *mut Opaque) -> *mut Opaque;
+    pub fn pcre2_set_heap_limit_8(context: *mut Opaque, kibibytes: u32) -> i32;
+    pub fn pcre2_code_free_8(code: *mut Opaque);
+    pub fn pcre2_match_context_free_8(context: *mut Opaque);
+    pub fn pcre2_match_data_free_8(data: *mut Opaque);
+}
+
+/// PCRE2 calls C's allocator, which this target lacks. Each block starts with its size.
+#[cfg(target_arch = "wasm32")]
+mod allocator {
+    use std::alloc::{Layout, alloc, dealloc};
+
+    const HEAD: usize = 16;
+
+    #[unsafe(no_mangle)]
+    unsafe extern "C" fn malloc(size: usize) -> *mut u8 {
+        let Ok(layout) = Layout::from_size_align(size.saturating_add(HEAD), HEAD) else {
+            return std::ptr::null_mut();
+        };
+        // SAFETY: the layout is not empty, and has room for the head.
+        unsafe {
+            let block = alloc(layout);
+            if block.is_null() {
+                return block;
+            }
+            block.cast::<usize>().write(layout.size());
+            block.add(HEAD)
+        }
+    }
+
+    #[unsafe(no_mangle)]
+    unsafe extern "C" fn free(memory: *mut u8) {
+        if !memory.is_null() {
+            // SAFETY: it came from `malloc` above.
+            unsafe {
+                let block = memory.sub(HEAD);
+                dealloc(block, Layout::from_size_align_unchecked(block.cast::<usize>().read(), HEAD));
+            }
+        }
+    }
+}

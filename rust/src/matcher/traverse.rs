@@ -1,0 +1,45 @@
+//! The values that a condition on a dotted path is tried on. `None` is a field that is missing.
+
+use crate::bson::path::as_index;
+use crate::bson::{Value, tag};
+use crate::error::Result;
+
+type Test<'t> = &'t mut dyn FnMut(Option<Value>) -> Result<bool>;
+
+/// Whether the test holds for any of them. With `opens`, an array at the end of the path also offers its items.
+pub fn any(document: Value, path: &[String], opens: bool, test: Test) -> Result<bool> {
+    let (mut value, mut rest) = (document, path);
+    while let [name, after @ ..] = rest {
+        let Some(child) = value.get(name.as_bytes())? else { return test(None) };
+        (value, rest) = (child, after);
+        match (value.tag, rest) {
+            (tag::ARRAY, []) if opens && super::any(value.elements(), |item| test(Some(item?.1)))? => {
+                return Ok(true);
+            }
+            (tag::ARRAY, [_, ..]) => return through_array(value, rest, opens, test),
+            (tag::DOCUMENT, _) | (_, []) => {}
+            _ => return test(None),
+        }
+    }
+    test(Some(value))
+}
+
+/// The path goes on in each item that is a document, and in the item whose index it names. Other items offer
+/// nothing, not even a missing field.
+fn through_array(array: Value, path: &[String], opens: bool, test: Test) -> Result<bool> {
+    let [name, rest @ ..] = path else { return Ok(false) };
+    let index = as_index(name);
+    super::any(array.elements().enumerate(), |(position, element)| {
+        let item = element?.1;
+        if item.tag == tag::DOCUMENT && any(item, path, opens, test)? {
+            return Ok(true);
+        }
+        match item.tag {
+            _ if index != Some(position) => Ok(false),
+            _ if rest.is_empty() => test(Some(item)),
+            tag::DOCUMENT => any(item, rest, opens, test),
+            tag::ARRAY => through_array(item, rest, opens, test),
+            _ => Ok(false),
+        }
+    })
+}

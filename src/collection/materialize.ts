@@ -1,0 +1,37 @@
+import { Xlr8Error } from "../errors.js";
+import { keepRows } from "../execution/keep.js";
+import { keptSource } from "../sources/kept.js";
+import { Spool } from "../storage/spool.js";
+import type { Options } from "./options.js";
+import type { Parts } from "./own-collection.js";
+import type { Runner } from "./runner.js";
+
+/** Rows that were never closed free their temporary file once nothing can reach them. */
+const abandoned = new FinalizationRegistry<Spool>((spool) => void spool.close());
+
+/** The rows are a copy, so that they stay as they are whatever becomes of the cache or the source. */
+export function materialize(runner: Runner, given: Options | undefined): Promise<Parts> {
+  const options = runner.options(given);
+  return runner.whole(options, async (query, context) => {
+    const spool = new Spool(context.budget.spoolBytes);
+    const kept = await keepRows(query, spool, context).catch(async (error) => {
+      await spool.close();
+      throw error;
+    });
+    let open: typeof kept | undefined = kept;
+    abandoned.register(kept, spool);
+    const { workers, memoryLimitMb, onMismatch, anyAs, merge } = options;
+    const { timeField, style } = context.settings;
+    return {
+      source() {
+        if (open) return keptSource(open);
+        throw new Xlr8Error("ABORTED", "The materialized collection was closed");
+      },
+      defaults: { workers, memoryLimitMb, onMismatch, anyAs, merge, timeField, flatten: style.flatten, cache: false },
+      close() {
+        open = undefined;
+        return spool.close();
+      },
+    };
+  });
+}

@@ -1,0 +1,47 @@
+/** A collection with no driver behind it: a file, a Data API, or materialized rows. */
+
+import type { AggregateOptions, CountDocumentsOptions, DistinctOptions, FindOptions } from "mongodb";
+import { countDocuments, distinct } from "../execution/answers.js";
+import { pipelineSource } from "../execution/local-pipeline.js";
+import type { Document } from "../schema/values.js";
+import type { OpenCursor } from "./cursor.js";
+import { type Options, settingsOf } from "./options.js";
+import { Runner, type SourceFactory } from "./runner.js";
+
+export interface OpenCollection<Row = Document> {
+  find(filter?: object, options?: FindOptions): OpenCursor<Row>;
+  aggregate(pipeline?: readonly object[], options?: AggregateOptions): OpenCursor;
+  countDocuments(filter?: object, options?: CountDocumentsOptions): Promise<number>;
+  /** In MongoDB's order of values. */
+  distinct(field: string, filter?: object, options?: DistinctOptions): Promise<unknown[]>;
+  close(): Promise<void>;
+}
+
+export interface Parts {
+  readonly source: SourceFactory;
+  readonly defaults: Options;
+  close?(): unknown;
+}
+
+export function ownCollection(
+  { source, defaults, close }: Parts,
+  cursorOf: (runner: Runner) => OpenCursor,
+): OpenCollection {
+  const runnerOf = (filter: unknown, options: unknown): Runner =>
+    new Runner(source, defaults, filter, options as Document);
+  const aggregating: SourceFactory = async (options, tools, settings) => {
+    const input = await source(options, tools, settings);
+    if (input.server) return input;
+    const { columns, timeField, start, end } = settingsOf(defaults);
+    return pipelineSource(input, options, { ...settings, columns, timeField, start, end }, tools);
+  };
+  return {
+    find: (filter, options) => cursorOf(runnerOf(filter, options)),
+    aggregate: (pipeline = [], options) =>
+      cursorOf(Runner.ofPipeline(aggregating, defaults, pipeline, options as Document)),
+    countDocuments: async (filter, options) => runnerOf(filter, options).whole(defaults, countDocuments),
+    distinct: async (field, filter, options) =>
+      runnerOf(filter, options).whole(defaults, (query, context) => distinct(field, query, context)),
+    close: async () => void (await close?.()),
+  };
+}
