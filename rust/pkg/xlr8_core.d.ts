@@ -12,6 +12,22 @@ export class Blocks {
     recut(job: string): Reply;
 }
 
+export class Distinct {
+    free(): void;
+    [Symbol.dispose](): void;
+    add(documents: Uint8Array | number[]): number;
+    finish(): Uint8Array;
+    constructor(path: string);
+}
+
+export class Dump {
+    free(): void;
+    [Symbol.dispose](): void;
+    feed(bytes: Uint8Array | number[]): void;
+    constructor(job: string);
+    step(): Reply;
+}
+
 export class Export {
     free(): void;
     [Symbol.dispose](): void;
@@ -32,6 +48,10 @@ export class Inference {
      */
     finish(style: string): Reply;
     constructor();
+    /**
+     * The sum so far, as a shape that can be added to another.
+     */
+    shape(): Reply;
 }
 
 export class Merge {
@@ -66,9 +86,23 @@ export function convert(job: string, input: Uint8Array | number[]): Reply;
  */
 export function digest(bytes: Uint8Array | number[], framing: string, count: number): bigint;
 
+export function groupsToRead(job: string, footer: Uint8Array | number[]): Reply;
+
 export function importArrow(constants: string, ipc: Uint8Array | number[]): Reply;
 
+/**
+ * The report lists the fields that the filter looks at. A filter that cannot be run here is an error.
+ */
+export function inspectFilter(filter: string): Reply;
+
 export function jsonLines(documents: Uint8Array | number[]): Uint8Array;
+
+/**
+ * The report is the number of documents.
+ */
+export function jsonToBson(text: Uint8Array | number[]): Reply;
+
+export function parseValue(text: string): Uint8Array;
 
 /**
  * The report is each block's number of rows.
@@ -84,6 +118,8 @@ export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembl
 export interface InitOutput {
     readonly memory: WebAssembly.Memory;
     readonly __wbg_blocks_free: (a: number, b: number) => void;
+    readonly __wbg_distinct_free: (a: number, b: number) => void;
+    readonly __wbg_dump_free: (a: number, b: number) => void;
     readonly __wbg_export_free: (a: number, b: number) => void;
     readonly __wbg_inference_free: (a: number, b: number) => void;
     readonly __wbg_merge_free: (a: number, b: number) => void;
@@ -94,23 +130,36 @@ export interface InitOutput {
     readonly checksum: (a: number, b: number) => [number, number];
     readonly convert: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly digest: (a: number, b: number, c: number, d: number, e: number) => [bigint, number, number];
+    readonly distinct_add: (a: number, b: number, c: number) => [number, number, number];
+    readonly distinct_finish: (a: number) => [number, number, number, number];
+    readonly distinct_new: (a: number, b: number) => [number, number, number];
+    readonly dump_feed: (a: number, b: number, c: number) => void;
+    readonly dump_new: (a: number, b: number) => [number, number, number];
+    readonly dump_step: (a: number) => [number, number, number];
     readonly export_finish: (a: number) => [number, number, number, number];
     readonly export_new: (a: number, b: number) => [number, number, number];
     readonly export_write: (a: number, b: number, c: number) => [number, number, number, number];
+    readonly groupsToRead: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly importArrow: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly inference_add: (a: number, b: number, c: number) => [number, number];
     readonly inference_finish: (a: number, b: number, c: number) => [number, number, number];
     readonly inference_new: () => number;
+    readonly inference_shape: (a: number) => [number, number, number];
+    readonly inspectFilter: (a: number, b: number) => [number, number, number];
     readonly jsonLines: (a: number, b: number) => [number, number, number, number];
+    readonly jsonToBson: (a: number, b: number) => [number, number, number];
     readonly merge_dictate: (a: number, b: number, c: number) => void;
     readonly merge_feed: (a: number, b: number, c: number) => [number, number];
     readonly merge_new: (a: number, b: number) => [number, number, number];
     readonly merge_step: (a: number) => [number, number, number];
+    readonly parseValue: (a: number, b: number) => [number, number, number, number];
     readonly readShard: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly reply_nextBuffer: (a: number) => [number, number];
     readonly reply_report: (a: number) => [number, number];
     readonly sourceHash: () => [number, number];
     readonly widen: (a: number, b: number, c: number, d: number) => [number, number, number, number];
+    readonly free: (a: number) => void;
+    readonly malloc: (a: number) => number;
     readonly rust_zstd_wasm_shim_calloc: (a: number, b: number) => number;
     readonly rust_zstd_wasm_shim_free: (a: number) => void;
     readonly rust_zstd_wasm_shim_malloc: (a: number) => number;

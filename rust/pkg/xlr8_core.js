@@ -52,6 +52,106 @@ export class Blocks {
 }
 if (Symbol.dispose) Blocks.prototype[Symbol.dispose] = Blocks.prototype.free;
 
+export class Distinct {
+    __destroy_into_raw() {
+        const ptr = this.__wbg_ptr;
+        this.__wbg_ptr = 0;
+        DistinctFinalization.unregister(this);
+        return ptr;
+    }
+    free() {
+        const ptr = this.__destroy_into_raw();
+        wasm.__wbg_distinct_free(ptr, 0);
+    }
+    /**
+     * @param {Uint8Array | number[]} documents
+     * @returns {number}
+     */
+    add(documents) {
+        const ptr0 = passArray8ToWasm0(documents, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.distinct_add(this.__wbg_ptr, ptr0, len0);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return ret[0] >>> 0;
+    }
+    /**
+     * @returns {Uint8Array}
+     */
+    finish() {
+        const ptr = this.__destroy_into_raw();
+        const ret = wasm.distinct_finish(ptr);
+        if (ret[3]) {
+            throw takeFromExternrefTable0(ret[2]);
+        }
+        var v1 = getArrayU8FromWasm0(ret[0], ret[1]).slice();
+        wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
+        return v1;
+    }
+    /**
+     * @param {string} path
+     */
+    constructor(path) {
+        const ptr0 = passStringToWasm0(path, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.distinct_new(ptr0, len0);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        this.__wbg_ptr = ret[0];
+        DistinctFinalization.register(this, this.__wbg_ptr, this);
+        return this;
+    }
+}
+if (Symbol.dispose) Distinct.prototype[Symbol.dispose] = Distinct.prototype.free;
+
+export class Dump {
+    __destroy_into_raw() {
+        const ptr = this.__wbg_ptr;
+        this.__wbg_ptr = 0;
+        DumpFinalization.unregister(this);
+        return ptr;
+    }
+    free() {
+        const ptr = this.__destroy_into_raw();
+        wasm.__wbg_dump_free(ptr, 0);
+    }
+    /**
+     * @param {Uint8Array | number[]} bytes
+     */
+    feed(bytes) {
+        const ptr0 = passArray8ToWasm0(bytes, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        wasm.dump_feed(this.__wbg_ptr, ptr0, len0);
+    }
+    /**
+     * @param {string} job
+     */
+    constructor(job) {
+        const ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.dump_new(ptr0, len0);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        this.__wbg_ptr = ret[0];
+        DumpFinalization.register(this, this.__wbg_ptr, this);
+        return this;
+    }
+    /**
+     * @returns {Reply}
+     */
+    step() {
+        const ret = wasm.dump_step(this.__wbg_ptr);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return Reply.__wrap(ret[0]);
+    }
+}
+if (Symbol.dispose) Dump.prototype[Symbol.dispose] = Dump.prototype.free;
+
 export class Export {
     __destroy_into_raw() {
         const ptr = this.__wbg_ptr;
@@ -152,6 +252,17 @@ export class Inference {
         this.__wbg_ptr = ret;
         InferenceFinalization.register(this, this.__wbg_ptr, this);
         return this;
+    }
+    /**
+     * The sum so far, as a shape that can be added to another.
+     * @returns {Reply}
+     */
+    shape() {
+        const ret = wasm.inference_shape(this.__wbg_ptr);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return Reply.__wrap(ret[0]);
     }
 }
 if (Symbol.dispose) Inference.prototype[Symbol.dispose] = Inference.prototype.free;
@@ -335,6 +446,30 @@ export function digest(bytes, framing, count) {
 }
 
 /**
+ * @param {string} job
+ * @param {Uint8Array | number[]} footer
+ * @returns {Reply}
+ */
+export function groupsToRead(job, footer) {
+    let ptr0, len0, ptr1, len1;
+    try {
+        ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        len0 = WASM_VECTOR_LEN;
+        ptr1 = passArray8ToWasm0(footer, wasm.__wbindgen_malloc);
+        len1 = WASM_VECTOR_LEN;
+    } catch (e) {
+        if (ptr1) { wasm.__wbindgen_free(ptr1, len1 * 1, 1); }
+        if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
+        throw e;
+    }
+    const ret = wasm.groupsToRead(ptr0, len0, ptr1, len1);
+    if (ret[2]) {
+        throw takeFromExternrefTable0(ret[1]);
+    }
+    return Reply.__wrap(ret[0]);
+}
+
+/**
  * @param {string} constants
  * @param {Uint8Array | number[]} ipc
  * @returns {Reply}
@@ -359,6 +494,21 @@ export function importArrow(constants, ipc) {
 }
 
 /**
+ * The report lists the fields that the filter looks at. A filter that cannot be run here is an error.
+ * @param {string} filter
+ * @returns {Reply}
+ */
+export function inspectFilter(filter) {
+    const ptr0 = passStringToWasm0(filter, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+    const len0 = WASM_VECTOR_LEN;
+    const ret = wasm.inspectFilter(ptr0, len0);
+    if (ret[2]) {
+        throw takeFromExternrefTable0(ret[1]);
+    }
+    return Reply.__wrap(ret[0]);
+}
+
+/**
  * @param {Uint8Array | number[]} documents
  * @returns {Uint8Array}
  */
@@ -366,6 +516,37 @@ export function jsonLines(documents) {
     const ptr0 = passArray8ToWasm0(documents, wasm.__wbindgen_malloc);
     const len0 = WASM_VECTOR_LEN;
     const ret = wasm.jsonLines(ptr0, len0);
+    if (ret[3]) {
+        throw takeFromExternrefTable0(ret[2]);
+    }
+    var v2 = getArrayU8FromWasm0(ret[0], ret[1]).slice();
+    wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
+    return v2;
+}
+
+/**
+ * The report is the number of documents.
+ * @param {Uint8Array | number[]} text
+ * @returns {Reply}
+ */
+export function jsonToBson(text) {
+    const ptr0 = passArray8ToWasm0(text, wasm.__wbindgen_malloc);
+    const len0 = WASM_VECTOR_LEN;
+    const ret = wasm.jsonToBson(ptr0, len0);
+    if (ret[2]) {
+        throw takeFromExternrefTable0(ret[1]);
+    }
+    return Reply.__wrap(ret[0]);
+}
+
+/**
+ * @param {string} text
+ * @returns {Uint8Array}
+ */
+export function parseValue(text) {
+    const ptr0 = passStringToWasm0(text, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+    const len0 = WASM_VECTOR_LEN;
+    const ret = wasm.parseValue(ptr0, len0);
     if (ret[3]) {
         throw takeFromExternrefTable0(ret[2]);
     }
@@ -469,6 +650,12 @@ function __wbg_get_imports() {
 const BlocksFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_blocks_free(ptr, 1));
+const DistinctFinalization = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(ptr => wasm.__wbg_distinct_free(ptr, 1));
+const DumpFinalization = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(ptr => wasm.__wbg_dump_free(ptr, 1));
 const ExportFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_export_free(ptr, 1));
