@@ -307,6 +307,42 @@ test("random data, filters, sorts, projections and caps give what find() gives",
   );
 });
 
+test("a pipeline, a count and distinct values are never capped", async () => {
+  const collection = await fill(
+    readings(2400, 10, (index) => ({ k: (index * 7) % 1201, tags: ["a", "b", "c", index % 2] })),
+  );
+  const sorted = (values) => values.toSorted((a, b) => a - b);
+  for await (const remote of everyWay(collection, {}, 500)) {
+    for (const pipeline of [
+      [{ $match: { n: 99 } }],
+      [{ $limit: 1000 }],
+      [{ $limit: 1001 }],
+      [{ $match: { n: 1 } }, { $unwind: "$tags" }, { $unset: "_id" }],
+      [{ $group: { _id: "$k", total: { $sum: "$n" } } }],
+      [{ $sortByCount: "$k" }],
+      [{ $sort: { n: -1 } }],
+    ]) {
+      const [actual, expected] = [
+        await rowsOf(remote.aggregate(pipeline)),
+        await collection.aggregate(pipeline).toArray(),
+      ];
+      assertSameSet(actual, expected);
+      if (pipeline[0].$sort)
+        assert.deepEqual(
+          actual.map(({ n }) => n),
+          expected.map(({ n }) => n),
+        );
+    }
+    assert.equal(
+      (await remote.aggregate([{ $group: { _id: "$k", tags: { $addToSet: "$n" } } }]).toArrow()).numRows,
+      1201,
+    );
+    assert.equal(new Set(idsOf(await rowsOf(remote.aggregate([{ $sample: { size: 1500 } }])))).size, 1500);
+    assert.equal(await remote.countDocuments({ n: 3 }), await collection.countDocuments({ n: 3 }));
+    assert.deepEqual(await remote.distinct("k"), sorted(await collection.distinct("k")));
+  }
+});
+
 test("a stream that is cut anywhere is read again, and never taken for a whole one", async () => {
   const collection = await fill(readings(600, 10, () => ({ pad: '}]"\\'.repeat(100) })));
   // In a length, in a batch, just after the first frame, and just before and inside the last.
@@ -590,7 +626,7 @@ test("on Cloudflare a handful of requests read and sort a result that is too lar
   let requests = 0;
   const worker = new Miniflare({
     cf: false,
-    compatibilityDate: "2025-01-01",
+    compatibilityDate: "2026-01-01",
     modulesRoot: join(ROOT, "dist"),
     modules: [
       { type: "ESModule", path: join(ROOT, "dist/app.js"), contents: (await build(bundle)).outputFiles[0].text },

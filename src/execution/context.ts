@@ -4,21 +4,6 @@ import { warn } from "../runtime/warn.js";
 import type { Source } from "../sources/source.js";
 import { budgetOf, type Settings } from "./settings.js";
 
-declare module "../sources/source.js" {
-  interface Source {
-    pages(
-      read: Read,
-      signal: AbortSignal,
-      backOff?: (error: unknown, failures: number) => Promise<void>,
-    ): AsyncIterable<Page>;
-    readonly connections?: number;
-    abandon?(): void;
-  }
-  interface Facts {
-    readonly unsplit?: string;
-  }
-}
-
 const MAX_RETRIES = 6;
 const FIRST_BACKOFF_MS = 50;
 

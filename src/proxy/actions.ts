@@ -6,7 +6,6 @@ import { BSON } from "../runtime/bson.js";
 import { joinBytes } from "../runtime/io.js";
 import { type Document, isDate } from "../schema/values.js";
 import { type Action, CARRIED_OPTIONS, DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "../sources/data-api/protocol.js";
-import { batchesOf } from "../sources/driver/batches.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { defined } from "../sources/driver/target.js";
 import type { Change, Page } from "../sources/source.js";
@@ -99,12 +98,6 @@ export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator
     pipeline,
     atClusterTime,
   };
-  if (pipeline) {
-    const collection = client.db(query.database).collection(query.collection);
-    const open = (disconnect: AbortSignal): unknown =>
-      collection.aggregate(pipeline, { ...options, batchSize: pageRows, raw: true, signal: disconnect });
-    return yield* batchesOf(open as Parameters<typeof batchesOf>[0], undefined, signal);
-  }
   // It fails by name where there are no snapshots, and teaches the source the driver's Timestamp class.
   if (atClusterTime) await source.server.snapshotTime();
   yield* source.pages({ ...read, pageRows, pageBytes: MAX_BATCH_BYTES }, signal);

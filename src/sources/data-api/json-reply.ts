@@ -1,14 +1,9 @@
 /** Reads `{"documents":[…]}` as it arrives, so that a reply of any size takes the memory of one page. */
 
-import { BSON } from "../../runtime/bson.js";
+import { jsonToBson } from "../../core/json.js";
 import { joinBytes } from "../../runtime/io.js";
 import type { Page } from "../source.js";
 import { cutShort, notUnderstood } from "./failure.js";
-
-function jsonToBson(text: Uint8Array): { bytes: Uint8Array; documents: number } {
-  const all = BSON.EJSON.parse(new TextDecoder().decode(text), { relaxed: false }) as object[];
-  return { bytes: joinBytes(all.map((one) => BSON.serialize(one))), documents: all.length };
-}
 
 const [QUOTE, BACKSLASH, COMMA, SPACE] = [0x22, 0x5c, 0x2c, 0x20];
 const [OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY] = [0x7b, 0x7d, 0x5b, 0x5d];
