@@ -32,7 +32,7 @@ export function addCache(program: Command): void {
     cache
       .command(name)
       .description(description)
-      .option("--cache-dir <folder>", "the cache's folder (default: .cache/xlr8)")
+      .option("--cache-dir <folder>", "the cache's folder or s3:// address (default: .cache/xlr8)")
       .option("--dir <folder>", "the same");
   subcommand("ls", "list the entries")
     .option("--json", "print them as JSON")

@@ -1,10 +1,37 @@
+/** An object, or all those under a prefix, as files to read. */
+
 import { Xlr8Error } from "../../errors.js";
-import type { Listing } from "../file/listing.js";
+import type { S3Client } from "../../storage/s3/client.js";
+import { asPrefix, type S3Options } from "../../storage/s3/config.js";
+import { headObject, listObjects } from "../../storage/s3/objects.js";
+import { connectS3 } from "../../storage/s3/store.js";
+import type { Listing, SourceFile } from "../file/listing.js";
+import { s3File } from "./file.js";
 
 export interface S3InputOptions {
-  s3?: object;
+  /** For `s3://` addresses, in place of the `AWS_` variables. */
+  s3?: S3Options;
 }
 
-export async function listS3(_url: string, _options: S3InputOptions): Promise<Listing> {
-  throw new Xlr8Error("UNSUPPORTED", "open() does not read s3:// addresses");
+async function filesUnder(client: S3Client, prefix: string, delimiter?: "/"): Promise<SourceFile[]> {
+  const objects = await listObjects(client, prefix, delimiter);
+  objects.sort((a, b) => (a.key < b.key ? -1 : 1));
+  return objects.map((object) => s3File(client, object, object.key.slice(prefix.length)));
+}
+
+export async function listS3(name: string, options: S3InputOptions): Promise<Listing> {
+  const { client, key } = connectS3(name, options.s3);
+  const prefix = asPrefix(key);
+  // A reader who may list only some prefixes is refused, rather than told that there is no such object.
+  const head = key === prefix ? undefined : headObject(client, key);
+  const object = await head?.catch((error) => (error.code === "UNAUTHORIZED" ? undefined : Promise.reject(error)));
+  if (object) {
+    const folder = key.slice(0, key.lastIndexOf("/") + 1);
+    const files = [s3File(client, object, key.slice(folder.length))];
+    return { name, isFolder: false, files, siblings: () => filesUnder(client, folder, "/").catch(() => []) };
+  }
+  const files = await filesUnder(client, prefix);
+  if (files.length > 0) return { name, isFolder: true, files };
+  await head;
+  throw new Xlr8Error("IO", `Could not open ${name}: there is no such object, and none under it`);
 }

@@ -1,0 +1,37 @@
+import type { Output } from "../runtime/io.js";
+import type { Store, StoredFile } from "./store.js";
+
+/** Where a data set's files are: on a disk, or under a prefix in a bucket. Keys are paths with `/`. */
+export interface Folder {
+  /** As the caller gave it. */
+  readonly name: string;
+  /** Finds it from any process. */
+  readonly address: string;
+  list(): Promise<StoredFile[]>;
+  get: Store["get"];
+  /** The file appears whole at the commit. */
+  create(key: string): Promise<Output>;
+  /** Deleting what is not there is no error. */
+  delete(key: string): Promise<void>;
+  /** Only where that costs nothing. */
+  move?(from: string, to: string): Promise<void>;
+}
+
+/** Commits the output if `write` succeeds, and discards it if not. */
+export async function wholeOrNothing<T>(
+  output: Pick<Output, "commit" | "discard">,
+  write: () => Promise<T>,
+): Promise<T> {
+  try {
+    const result = await write();
+    await output.commit();
+    return result;
+  } catch (error) {
+    await output.discard();
+    throw error;
+  }
+}
+
+export function writeWhole(output: Output, bytes: Uint8Array): Promise<void> {
+  return wholeOrNothing(output, () => output.write(bytes));
+}

@@ -1,0 +1,54 @@
+import { Xlr8Error } from "../../errors.js";
+import type { Output } from "../../runtime/io.js";
+import { type Folder, writeWhole } from "../folder.js";
+import type { Store } from "../store.js";
+import { S3Client } from "./client.js";
+import { asPrefix, configOf, parseS3, type S3Options } from "./config.js";
+import { deleteObject, getObject, listObjects } from "./objects.js";
+import { Upload } from "./upload.js";
+
+export function connectS3(address: string, options: S3Options | undefined): { client: S3Client; key: string } {
+  const { bucket, key } = parseS3(address);
+  return { client: new S3Client(configOf(bucket, options)), key };
+}
+
+/** The object at an `s3://bucket/key` address. */
+export function s3Output(address: string, options: S3Options | undefined): Output {
+  const { client, key } = connectS3(address, options);
+  if (key === asPrefix(key))
+    throw new Xlr8Error("INVALID_OPTION", `${address} is a folder. Name the file, or write partitions`);
+  return new Upload(client, key);
+}
+
+function storeUnder(client: S3Client, root: string): Store {
+  return {
+    name: client.nameOf(root).slice(0, -1),
+    get: (key, range) => getObject(client, root + key, range),
+    delete: (key) => deleteObject(client, root + key),
+    put: (key, bytes) => writeWhole(new Upload(client, root + key), bytes),
+    list: async (prefix) =>
+      (await listObjects(client, root + prefix)).map(({ key, size, modified }) => ({
+        key: key.slice(root.length),
+        size,
+        modified,
+      })),
+  };
+}
+
+/** A store under `s3://bucket/prefix`, on any S3-compatible service. */
+export function s3Store(address: string, options?: S3Options): Store {
+  const { client, key } = connectS3(String(address), options);
+  return storeUnder(client, asPrefix(key));
+}
+
+export function s3Folder(address: string, options: S3Options | undefined): Folder {
+  const { client, key: folder } = connectS3(address, options);
+  const root = asPrefix(folder);
+  const store = storeUnder(client, root);
+  return {
+    ...store,
+    address: store.name,
+    list: () => store.list(""),
+    create: async (key) => new Upload(client, root + key),
+  };
+}
