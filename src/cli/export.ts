@@ -1,20 +1,21 @@
 import { extname } from "node:path";
 import { type Command, Option } from "commander";
-import { runnerOf } from "../collection/cursor.js";
-import { type ParquetOptions, parquetSettings } from "../collection/options.js";
+import { exportOnQueue } from "../cluster/export.js";
+import { type OpenCursor, runnerOf } from "../collection/cursor.js";
+import { parquetSettings } from "../collection/options.js";
+import type { ToParquetOptions } from "../collection/to-parquet.js";
 import { Xlr8Error } from "../errors.js";
 import type { Context } from "../execution/context.js";
 import type { Query } from "../execution/request.js";
-import { run } from "../execution/run.js";
-import { wholeOrNothing } from "../output/files.js";
-import { writeParquet } from "../output/parquet.js";
-import { arrowBytes, csvBytes, jsonLines } from "../output/text.js";
-import { createOutput, type Output } from "../runtime/files.js";
+import { fileAt, locationOf, type Written } from "../output/files.js";
+import { bytesOf, type Format, MEDIA_TYPES } from "../output/formats.js";
+import type { Output } from "../runtime/io.js";
+import { wholeOrNothing } from "../storage/folder.js";
 import { formatBytes, formatCount } from "./format.js";
+import { progressLines } from "./progress.js";
 import { integer, type SourceFlags, withCursor, withSource } from "./source.js";
 
-const FORMATS = ["parquet", "arrow", "arrows", "jsonl", "csv"] as const;
-type Format = (typeof FORMATS)[number];
+const FORMATS = Object.keys(MEDIA_TYPES) as Format[];
 
 const OTHER_NAMES: Record<string, Format> = {
   pq: "parquet",
@@ -24,12 +25,15 @@ const OTHER_NAMES: Record<string, Format> = {
   json: "jsonl",
 };
 
-interface Flags extends SourceFlags, Pick<ParquetOptions, "compression" | "rowGroupRows"> {
+interface Flags extends SourceFlags, Pick<ToParquetOptions, "compression" | "rowGroupRows" | "detect" | "manifest"> {
   output?: string;
   format?: string;
   every?: string;
   by?: string[];
   keepColumns: boolean;
+  queue?: string;
+  queueName?: string;
+  attempts?: number;
 }
 
 function formatOf({ format, output = "-", every, by }: Flags): Format {
@@ -51,33 +55,32 @@ const standardOutput: Output = {
 };
 
 async function write(format: Format, flags: Flags, output: Output, query: Query, context: Context): Promise<number> {
-  const rows = await run(query, { documents: format === "jsonl" ? "always" : undefined }, context);
-  if (format === "parquet")
-    return writeParquet(
-      rows.blocks,
-      rows.layout,
-      parquetSettings({ compression: flags.compression, rowGroupRows: flags.rowGroupRows }),
-      output,
-      context,
-    );
-  const parts =
-    format === "jsonl"
-      ? jsonLines(rows, context)
-      : format === "csv"
-        ? csvBytes(rows)
-        : arrowBytes(rows, format === "arrow" ? "file" : "stream");
+  const parquet = parquetSettings({ compression: flags.compression, rowGroupRows: flags.rowGroupRows });
   let bytes = 0;
-  for await (const part of parts) {
+  for await (const part of bytesOf(format, parquet, query, context)) {
     await output.write(part);
     bytes += part.length;
   }
   return bytes;
 }
 
+function writeDataSet(cursor: OpenCursor, output: string, flags: Flags): Promise<Written> {
+  const { every, by, keepColumns, compression, rowGroupRows, detect, manifest, queue, queueName, attempts } = flags;
+  const options = { partition: { every, by, keepColumns }, compression, rowGroupRows, detect, manifest };
+  if (queue === undefined) return cursor.toParquet(output, options);
+  const onProgress = flags.quiet || process.stderr.isTTY ? undefined : progressLines(process.stderr);
+  return exportOnQueue(cursor, output, { ...options, queue, queueName, attempts, onProgress });
+}
+
 async function exportRows(source: string, flags: Flags): Promise<void> {
-  const { output = "-", every, by, keepColumns, compression, rowGroupRows } = flags;
-  const format = formatOf(flags);
+  const { output = "-", every, by } = flags;
   const partitioned = every !== undefined || by !== undefined;
+  if (!partitioned && (flags.queue !== undefined || flags.detect !== undefined))
+    throw new Xlr8Error(
+      "INVALID_OPTION",
+      "--queue and --detect are for partitioned exports; add --every, such as --every 1d",
+    );
+  const format = formatOf(flags);
   if (partitioned && (format !== "parquet" || output === "-")) {
     throw new Xlr8Error("INVALID_OPTION", "--every and --by write a folder of Parquet files; name it with -o");
   }
@@ -85,18 +88,19 @@ async function exportRows(source: string, flags: Flags): Promise<void> {
     throw new Xlr8Error("INVALID_OPTION", `${format} is binary. Redirect it, or name a file with -o`);
   }
   const quiet = flags.quiet || (output === "-" && process.stdout.isTTY);
-  const [bytes, stats] = await withCursor(source, { ...flags, quiet }, async (cursor) => {
+  const [bytes, stats, files] = await withCursor(source, { ...flags, quiet }, async (cursor) => {
     if (partitioned) {
-      const written = await cursor.toParquet(output, {
-        partition: { every, by, keepColumns },
-        compression,
-        rowGroupRows,
-      });
-      return [written.bytes, cursor.stats] as const;
+      const { bytes, files, filesWritten, filesRemoved } = await writeDataSet(cursor, output, flags);
+      const counts = [filesWritten, files.length - filesWritten, filesRemoved].map(formatCount);
+      return [
+        bytes,
+        cursor.stats,
+        `files: ${counts[0]} written, ${counts[1]} unchanged, ${counts[2]} removed`,
+      ] as const;
     }
     const runner = runnerOf(cursor);
     const once = async (query: Query, context: Context): Promise<number> => {
-      const destination = output === "-" ? standardOutput : await createOutput(output);
+      const destination = output === "-" ? standardOutput : await fileAt(locationOf(output));
       return wholeOrNothing(destination, () => write(format, flags, destination, query, context));
     };
     // What has gone to standard output cannot be taken back for a second run.
@@ -104,6 +108,7 @@ async function exportRows(source: string, flags: Flags): Promise<void> {
   });
   if (flags.quiet || !stats || output === "-") return;
   const notes = [
+    files,
     stats.cachedRows && `${formatCount(stats.cachedRows)} from the cache`,
     stats.mismatches && `${formatCount(stats.mismatches)} values made null`,
   ].filter(Boolean);
@@ -115,7 +120,7 @@ export function addExport(program: Command): void {
   withSource(
     program.command("export").description("write a query's rows to a file, a partitioned folder, or standard output"),
   )
-    .option("-o, --output <path>", "the file or folder; - for standard output (the default)")
+    .option("-o, --output <path>", "the file, folder or s3:// address; - for standard output (the default)")
     .option("--format <name>", `${FORMATS.join(", ")}; by default from the extension`)
     .option("--every <duration>", "partition by windows of time, such as 1d")
     .option("--by <fields>", "partition by these fields, with commas between", (text, before: string[] = []) => [
@@ -123,6 +128,17 @@ export function addExport(program: Command): void {
       ...text.split(",").map((name) => name.trim()),
     ])
     .option("--no-keep-columns", "leave the --by columns to the folder names, as Hive does")
+    .addOption(
+      new Option("--detect <how>", "how changes since the last export are found").choices([
+        "auto",
+        "compare",
+        "counts",
+      ]),
+    )
+    .option("--no-manifest", "leave only Parquet files in the folder; the next export then reads everything")
+    .option("--queue <url>", "have the workers on this redis:// queue run the chunks; --concurrency caps their reads")
+    .option("--queue-name <name>", "to keep several queues on one Redis (default: xlr8)")
+    .option("--attempts <count>", "tries of a queued chunk before the export fails (default: 4)", integer)
     .addOption(new Option("--compression <codec>", "for Parquet").choices(["zstd", "snappy", "none"]))
     .option("--row-group-rows <rows>", "for Parquet", integer)
     .action(exportRows);

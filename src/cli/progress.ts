@@ -24,3 +24,14 @@ export function progressBar(
     clear: () => void stream.write(ERASE_LINE),
   };
 }
+
+/** For a log, which cannot redraw a bar: a line at each tenth of the chunks. */
+export function progressLines(stream: NodeJS.WriteStream): (progress: Progress) => void {
+  let said = -1;
+  return ({ chunksDone, chunks, rows }) => {
+    const tenth = Math.floor((10 * chunksDone) / chunks);
+    if (chunks === 0 || tenth === said) return;
+    said = tenth;
+    stream.write(`${formatCount(chunksDone)} of ${formatCount(chunks)} chunks, ${formatCount(rows)} rows read\n`);
+  };
+}

@@ -1,76 +1,37 @@
-/** Results into files and folders. */
+/** Where results go: a path, or an `s3://` address. */
 
-import type { Block } from "../core/blocks.js";
-import type { Partitioning } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import type { Rows } from "../execution/assemble.js";
-import type { Context } from "../execution/context.js";
-import type { Output } from "../runtime/files.js";
-import { createFolderOutput } from "../runtime/folder-output.js";
-import { columnNames } from "../schema/layout.js";
-import { samePath } from "../schema/paths.js";
-import { partitionFolder } from "./hive.js";
-import { type ParquetSettings, writeParquet } from "./parquet.js";
-import { partitionKeys, partitionsOf } from "./partitions.js";
+import { diskFolder } from "../runtime/disk-folder.js";
+import { createOutput, type Output, toPath } from "../runtime/files.js";
+import type { Folder } from "../storage/folder.js";
+import { isS3, type S3Options } from "../storage/s3/config.js";
+import { s3Folder, s3Output } from "../storage/s3/store.js";
 
 export interface Written {
   rows: number;
   bytes: number;
-  /** The files' paths. */
+  /** The files' paths or addresses. */
   files: string[];
+  /** How many of them this run wrote; the others had not changed. */
+  filesWritten: number;
+  /** Files of an earlier export that are no longer part of the data set. */
+  filesRemoved: number;
 }
 
-/** Commits the output if `write` succeeds, and discards it if not. */
-export async function wholeOrNothing<T>(
-  output: Pick<Output, "commit" | "discard">,
-  write: () => Promise<T>,
-): Promise<T> {
-  try {
-    const result = await write();
-    await output.commit();
-    return result;
-  } catch (error) {
-    await output.discard();
-    throw error;
-  }
+export function locationOf(destination: string | URL): string {
+  if (!(destination instanceof URL) && (typeof destination !== "string" || destination === ""))
+    throw new Xlr8Error("INVALID_OPTION", "An export needs the path to write to");
+  if (isS3(destination)) return destination instanceof URL ? decodeURIComponent(destination.href) : destination;
+  const [, scheme = "file"] = /^([a-z][a-z\d+.-]+):\/\//i.exec(String(destination)) ?? [];
+  if (scheme !== "file")
+    throw new Xlr8Error("UNSUPPORTED", `An export goes to a path or an s3:// address, not to a ${scheme}:// one`);
+  return toPath(destination);
 }
 
-async function* noBlocks(): AsyncGenerator<Block> {}
+export async function fileAt(location: string, s3?: S3Options): Promise<Output> {
+  return isS3(location) ? s3Output(location, s3) : createOutput(location);
+}
 
-export async function writePartitioned(
-  folder: string,
-  fetch: () => Promise<[Rows, Partitioning]>,
-  settings: ParquetSettings & { keepColumns: boolean },
-  context: Context,
-): Promise<Written> {
-  const output = await createFolderOutput(folder, /^xlr8-\d+\.parquet$/);
-  return wholeOrNothing(output, async () => {
-    const [rows, partitioning] = await fetch();
-    const { columns } = rows.layout;
-    const by = partitionKeys(partitioning, rows.layout);
-    const isKey = (place: number): boolean => by.some((path) => samePath(path, columns[place]?.path ?? []));
-    const omit = settings.keepColumns ? [] : [...columns.keys()].filter(isKey);
-    if (omit.length === columns.length)
-      throw new Xlr8Error("INVALID_OPTION", "keepColumns: false would leave the files with no column");
-    const written: Written = { rows: 0, bytes: 0, files: [] };
-
-    // The number keeps apart partitions whose folders are spelt alike: 1 and "1", or "a" and "A" on some systems.
-    async function write(directory: string, blocks: AsyncIterable<Block>): Promise<void> {
-      const name = `${directory && `${directory}/`}xlr8-${String(written.files.length).padStart(5, "0")}.parquet`;
-      const file = await output.file(name);
-      written.bytes += await wholeOrNothing(file, () =>
-        writeParquet(blocks, rows.layout, { ...settings, omit }, file, context),
-      );
-      written.files.push(`${folder}/${name}`);
-    }
-
-    const names = columnNames(columns);
-    for await (const { group, blocks } of partitionsOf(rows, partitioning, context)) {
-      await write(partitionFolder(group, { ...partitioning, by }, names), blocks);
-      written.rows += group.rows;
-    }
-    // An empty data set still has a schema.
-    if (written.files.length === 0) await write("", noBlocks());
-    return written;
-  });
+export function folderAt(location: string, s3?: S3Options): Folder {
+  return isS3(location) ? s3Folder(location, s3) : diskFolder(location);
 }

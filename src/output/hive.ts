@@ -53,3 +53,8 @@ export function partitionFolder(
   while (taken.includes(key)) key += "_";
   return [`${key}=${valueText(start === null ? null : windowLabel(start, windows.milliseconds))}`, ...parts].join("/");
 }
+
+/** The number keeps apart partitions whose folders are spelt alike: 1 and "1", or "a" and "A" on some systems. */
+export function partitionFile({ key }: Group): string {
+  return `xlr8-${BigInt(`0x${checksum(new TextEncoder().encode(key))}`)}.parquet`;
+}

@@ -1,0 +1,157 @@
+/** Puts an export's jobs on the queue, and collects what workers made of them. BullMQ does all the scheduling. */
+
+import { setTimeout as sleep } from "node:timers/promises";
+import type { JobType, Queue } from "bullmq";
+import type { Job } from "../dataset/chunk.js";
+import type { Cluster, Dispatch } from "../dataset/export.js";
+import { digestOf } from "../dataset/manifest.js";
+import { describeSpan } from "../dataset/span.js";
+import { Xlr8Error } from "../errors.js";
+import type { Context } from "../execution/context.js";
+import type { Folder } from "../storage/folder.js";
+import { digestOfOrder, encodeOrder } from "./order.js";
+import { type Connection, failureOf, JOB_FORMAT, type JobData, type JobResult } from "./queue.js";
+
+const DEFAULT_READS = 8;
+const JOBS_PER_ADD = 100;
+const FIRST_BACKOFF_MS = 500;
+const IDLE_WARNING_MS = 10_000;
+/** For the jobs of a coordinator that never comes back. */
+const KEEP = { age: 7 * 86_400 };
+const ENDED: JobType[] = ["completed", "failed"];
+const UNENDED: JobType[] = ["active", "waiting", "delayed"];
+
+/** A look costs Redis time for each job, so a long queue is looked at less often. */
+const pause = (jobs: number, context: Context): Promise<void> => context.until(sleep(Math.min(20 + jobs, 500)));
+
+export class Coordinator implements Cluster {
+  readonly #queue: Queue<JobData, JobResult>;
+  readonly #connection: Connection;
+  readonly #attempts: number;
+  readonly #reads: number | undefined;
+
+  constructor(connection: Connection, attempts: number, reads: number | undefined) {
+    this.#queue = new connection.bullmq.Queue(connection.name, { connection: connection.redis });
+    // The call that meets a failure reports it.
+    this.#queue.on("error", () => undefined);
+    this.#connection = connection;
+    this.#attempts = attempts;
+    this.#reads = reads;
+  }
+
+  async close(): Promise<void> {
+    await this.#queue.close();
+    this.#connection.redis.disconnect();
+  }
+
+  settle(folder: Folder, context: Context): Promise<void> {
+    return this.#onQueue(async () => {
+      const idle = idleWarning(context);
+      while ((await this.#withdraw(`${digestOf(folder.address)}-`)) > 0) {
+        idle.check();
+        await pause(100, context);
+      }
+    });
+  }
+
+  open: Cluster["open"] = async (folder, run, setup) => {
+    const order = encodeOrder(folder.address, run, setup);
+    await this.#onQueue(async () => {
+      const reads = this.#reads ?? (await this.#queue.getGlobalConcurrency()) ?? DEFAULT_READS;
+      await this.#queue.setGlobalConcurrency(reads);
+    });
+    const prefix = `${digestOf(folder.address)}-${run}-`;
+    return {
+      order: digestOfOrder(order),
+      run: async (jobs, done, context) => {
+        try {
+          await this.#add(prefix, order, jobs);
+          await this.#collect(prefix, jobs, done, context);
+        } catch (error) {
+          if (this.#connection.redis.status === "ready") await this.#withdraw(prefix).catch(() => undefined);
+          throw error;
+        }
+      },
+    };
+  };
+
+  async #add(prefix: string, order: string, jobs: readonly Job[]): Promise<void> {
+    const backoff = { type: "exponential", delay: FIRST_BACKOFF_MS };
+    const opts = { attempts: this.#attempts, backoff, removeOnComplete: KEEP, removeOnFail: KEEP, stackTraceLimit: 0 };
+    for (let next = 0; next < jobs.length; next += JOBS_PER_ADD) {
+      const some = jobs.slice(next, next + JOBS_PER_ADD).map((job) => ({
+        name: "chunk",
+        data: { format: JOB_FORMAT, order, job },
+        opts: { ...opts, jobId: prefix + job.number },
+      }));
+      await this.#onQueue(() => this.#queue.addBulk(some));
+    }
+  }
+
+  /** Looks at the queue rather than listens to it, since events are lost with a connection. */
+  async #collect(prefix: string, ...[jobs, done, context]: Parameters<Dispatch["run"]>): Promise<void> {
+    const waiting = new Map(jobs.map((job) => [prefix + job.number, job]));
+    const idle = idleWarning(context);
+    while (waiting.size > 0) {
+      await pause(waiting.size, context);
+      // In this order, a job that ends between the two looks is seen twice rather than never.
+      const unended = new Set(await this.#ids(UNENDED, prefix));
+      const ended = new Set(await this.#ids(ENDED, prefix));
+      for (const [id, job] of waiting) {
+        if (unended.has(id) && !ended.has(id)) continue;
+        const { chunk, stats } = await this.#take(id, job);
+        waiting.delete(id);
+        done(job, chunk, stats);
+        context.throwIfStopped();
+      }
+      if (ended.size > 0 || (await this.#ids(["active"], "")).length > 0) idle.reset();
+      idle.check();
+    }
+  }
+
+  #take(id: string, { span }: Job): Promise<JobResult> {
+    return this.#onQueue(async () => {
+      const stored = await this.#queue.getJob(id);
+      if (!stored) {
+        const message =
+          "A job has gone from the queue: Redis lost it, or another export to this folder took over. Run the export again";
+        throw new Xlr8Error("EXPORT_FAILED", message);
+      }
+      await this.#queue.remove(id);
+      if (stored.returnvalue) return stored.returnvalue;
+      const cause = failureOf(stored.failedReason);
+      const tries = stored.attemptsStarted > 1 ? ` after ${stored.attemptsStarted} tries` : "";
+      const why = /stalled/.test(cause.message) ? "its workers died or stopped answering" : cause.message;
+      throw new Xlr8Error("EXPORT_FAILED", `The chunk of ${describeSpan(span)} failed${tries}: ${why}`, { cause });
+    });
+  }
+
+  /** Removes the jobs that no worker holds, and gives the number of the others. */
+  async #withdraw(prefix: string): Promise<number> {
+    const ids = await this.#ids([...UNENDED, ...ENDED], prefix);
+    const removed = await Promise.all(ids.map((id) => this.#queue.remove(id)));
+    return removed.filter((count) => count === 0).length;
+  }
+
+  async #ids(states: JobType[], prefix: string): Promise<string[]> {
+    const ids = await this.#onQueue(() => this.#queue.getRanges(states, 0, -1));
+    return ids.filter((id) => id.startsWith(prefix));
+  }
+
+  #onQueue<T>(work: () => Promise<T>): Promise<T> {
+    return work().catch((error) => Promise.reject(this.#connection.failure(error)));
+  }
+}
+
+/** Says once that no worker seems to be there. */
+function idleWarning(context: Context): { reset(): void; check(): void } {
+  let [since, said] = [Date.now(), false];
+  return {
+    reset: () => void (since = Date.now()),
+    check() {
+      if (said || Date.now() - since < IDLE_WARNING_MS) return;
+      said = true;
+      context.warn("Waiting for workers. Start them with: xlr8 worker --queue redis://… --uri mongodb://…");
+    },
+  };
+}

@@ -1,0 +1,88 @@
+/** What a worker does with a job: checks that it may, then runs the chunk function. */
+
+import { resolve, sep } from "node:path";
+import type { Collection, MongoClient } from "mongodb";
+import { exportChunk } from "../dataset/chunk.js";
+import { holdsClaim, runInPlace } from "../dataset/writing.js";
+import { Xlr8Error } from "../errors.js";
+import { Context } from "../execution/context.js";
+import type { Settings } from "../execution/settings.js";
+import { folderAt } from "../output/files.js";
+import { DriverSource } from "../sources/driver/source.js";
+import { isS3, type S3Options } from "../storage/s3/config.js";
+import { decodeOrder, digestOfOrder, type Order } from "./order.js";
+import { JOB_FORMAT, type JobData, type JobResult } from "./queue.js";
+
+/** Longer than any chunk. With one request at a time, cutting it further would only cost the server counts. */
+const UNCUT_MS = 2 ** 52;
+
+export interface Station {
+  readonly client: MongoClient;
+  readonly settings: Settings;
+  readonly s3: S3Options | undefined;
+  /** The addresses of the folders in and under which it may write; undefined for any. */
+  readonly allowed: readonly string[] | undefined;
+}
+
+function isWithin(address: string, root: string): boolean {
+  const [path, mark] = isS3(address) ? [address, "/"] : [resolve(address), sep];
+  return path === root || path.startsWith(root.endsWith(mark) ? root : root + mark);
+}
+
+function collectionOf({ namespace }: Order, client: MongoClient): Collection {
+  const dot = namespace.indexOf(".");
+  return client.db(namespace.slice(0, dot)).collection(namespace.slice(dot + 1));
+}
+
+/** On another server the query would give other rows, or none, and no error. */
+async function checkSameCollection(order: Order, source: DriverSource, context: Context): Promise<void> {
+  const { uuid } = await context.ask(() => source.server.inspect());
+  if (order.uuid === undefined || (uuid !== undefined && (!uuid || !order.uuid || uuid === order.uuid))) return;
+  const message = `A worker's server does not have the ${order.namespace} that the export was planned on. Check its URI`;
+  throw new Xlr8Error("EXPORT_FAILED", message);
+}
+
+export class JobRunner {
+  readonly #station: Station;
+  /** The latest order whose collection was found to be this worker's. */
+  #checked: string | undefined;
+
+  constructor(station: Station) {
+    this.#station = station;
+  }
+
+  /** `checkLease` throws if the job has been given to another worker. */
+  async run(data: JobData, signal: AbortSignal, checkLease: () => Promise<void>): Promise<JobResult> {
+    const { client, s3, allowed } = this.#station;
+    if (data?.format !== JOB_FORMAT)
+      throw new Xlr8Error("UNSUPPORTED", "A worker does not know this job's format. Run one release on all machines");
+    const order = decodeOrder(data.order);
+    if (allowed && !allowed.some((root) => isWithin(order.folder, root)))
+      throw new Xlr8Error("UNAUTHORIZED", `A worker is not allowed to write to ${order.folder}`);
+    const folder = folderAt(order.folder, s3);
+    const claim = { run: order.run, order: digestOfOrder(data.order) };
+    if (!Number.isSafeInteger(data.job.number) || !(await holdsClaim(folder, claim))) {
+      const message = `A worker finds no claim for this export in ${folder.name}. It must be the same place on every machine, with no other export under way`;
+      throw new Xlr8Error("EXPORT_FAILED", message);
+    }
+
+    const source = new DriverSource(collectionOf(order, client), order.task.query.options);
+    // One request at a time, so that the queue's cap on jobs is the cap on reads.
+    const own = { concurrency: 1, chunkMs: data.job.span === "all" ? undefined : UNCUT_MS, signals: [signal] };
+    const context = new Context(source, { ...this.#station.settings, ...order.settings, ...own });
+    try {
+      if (this.#checked !== claim.order) await checkSameCollection(order, source, context);
+      this.#checked = claim.order;
+      const chunk = await runInPlace(
+        folder,
+        claim,
+        data.job,
+        (job, destination) => exportChunk(order.task, job, destination, context),
+        checkLease,
+      );
+      return { chunk, stats: context.stats };
+    } finally {
+      await context.close();
+    }
+  }
+}

@@ -1,0 +1,84 @@
+/** BullMQ and its Redis, which are loaded only when a queue is used. */
+
+import type { Redis } from "ioredis";
+import { withoutSecrets } from "../collection/open.js";
+import type { Job } from "../dataset/chunk.js";
+import type { Chunk } from "../dataset/manifest.js";
+import { type ErrorCode, messageOf, Xlr8Error } from "../errors.js";
+import type { Stats } from "../execution/context.js";
+
+/** Of the jobs. A worker refuses any other. */
+export const JOB_FORMAT = 1;
+
+export interface QueueOptions {
+  /** A `redis://` or `rediss://` address. */
+  queue: string;
+  /** Keeps apart the workers of different databases on one Redis. `xlr8` by default. */
+  queueName?: string;
+}
+
+export interface JobData {
+  readonly format: number;
+  /** What all of the export's jobs share, as `encodeOrder` gives it. */
+  readonly order: string;
+  readonly job: Job;
+}
+
+export interface JobResult {
+  readonly chunk: Chunk;
+  readonly stats: Stats;
+}
+
+/** BullMQ keeps only an error's message, so the code goes in there. */
+export function failureText(error: unknown): string {
+  return withoutSecrets(error instanceof Xlr8Error ? `${error.code}: ${error.message}` : messageOf(error));
+}
+
+export function failureOf(text: string): Error {
+  const [, code, message = ""] = /^([A-Z_]+): (.*)$/s.exec(text) ?? [];
+  return code ? new Xlr8Error(code as ErrorCode, message) : new Error(text);
+}
+
+async function load() {
+  try {
+    return await Promise.all([import("bullmq"), import("ioredis")]);
+  } catch (cause) {
+    if (!/MODULE_NOT_FOUND$/.test(String((cause as { code?: unknown }).code))) throw cause;
+    const message = "A queue needs two packages that are not installed with xlr8-wasm. Run: npm install bullmq ioredis";
+    throw new Xlr8Error("MISSING_DEPENDENCY", message, { cause });
+  }
+}
+
+export interface Connection {
+  readonly bullmq: typeof import("bullmq");
+  readonly redis: Redis;
+  readonly name: string;
+  /** Names Redis in a failure that is not one of ours. */
+  failure(error: unknown): Xlr8Error;
+}
+
+/** Fails at once if Redis cannot be reached. Later, a lost connection is made again: for ever where `patient`. */
+export async function connect({ queue, queueName = "xlr8" }: QueueOptions, patient: boolean): Promise<Connection> {
+  if (typeof queue !== "string" || !/^rediss?:\/\//.test(queue) || !URL.canParse(queue))
+    throw new Xlr8Error("INVALID_OPTION", "queue must be a redis:// or rediss:// address");
+  if (typeof queueName !== "string" || !/^[\w.{}-]+$/.test(queueName))
+    throw new Xlr8Error("INVALID_OPTION", "queueName may have only letters, digits and . _ - { }");
+  const [bullmq, ioredis] = await load();
+  const failure = (error: unknown): Xlr8Error => {
+    if (error instanceof Xlr8Error) return error;
+    // The cause is left out: ioredis attaches the command that failed, which may be the one with the password.
+    const code = /^(WRONGPASS|NOAUTH|NOPERM)/.test(messageOf(error)) ? "UNAUTHORIZED" : "IO";
+    return new Xlr8Error(code, `The queue at ${withoutSecrets(queue)} failed: ${messageOf(error)}`);
+  };
+  const redis = new ioredis.Redis(queue, { lazyConnect: true, maxRetriesPerRequest: patient ? null : 20 });
+  let first: unknown;
+  redis.on("error", (error) => (first ??= error));
+  try {
+    await redis.connect();
+    if (first) throw first;
+  } catch (error) {
+    redis.disconnect();
+    throw failure(first ?? error);
+  }
+  return { bullmq, redis, name: queueName, failure };
+}

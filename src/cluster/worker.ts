@@ -1,0 +1,131 @@
+import type { Job } from "bullmq";
+import { MongoClient } from "mongodb";
+import { type Duration, parseDuration } from "../analysis/duration.js";
+import { invalid } from "../collection/invalid.js";
+import { withoutSecrets } from "../collection/open.js";
+import { type Options, settingsOf, wholeNumber } from "../collection/options.js";
+import { totalOf } from "../dataset/manifest.js";
+import { describeSpan } from "../dataset/span.js";
+import { hasCode, messageOf, Xlr8Error } from "../errors.js";
+import { folderAt, locationOf } from "../output/files.js";
+import { warn } from "../runtime/warn.js";
+import type { S3Options } from "../storage/s3/config.js";
+import { JobRunner, type Station } from "./job.js";
+import { connect, failureText, type JobData, type JobResult, type QueueOptions } from "./queue.js";
+
+const DEFAULT_CHUNKS = 2;
+/** A chunk that has outlived this many workers may be what kills them. */
+const MAX_LOST_WORKERS = 3;
+
+export interface WorkerOptions extends QueueOptions, Pick<Options, "workers" | "memoryLimitMb"> {
+  /** The worker's own way to the database: a URI, or a client, which is left open. */
+  uri?: string;
+  client?: MongoClient;
+  /** In place of the `AWS_` variables. */
+  s3?: S3Options;
+  /** The folders and `s3://` prefixes in which it may write. By default, any that an export has claimed. */
+  allow?: readonly string[];
+  /** Chunks at once, which share `memoryLimitMb`. 2 by default. */
+  concurrency?: number;
+  /** How long a worker may be silent before its chunks go to others. 15 seconds by default. */
+  lease?: Duration;
+  onChunk?: (event: ChunkEvent) => void;
+}
+
+export interface ChunkEvent {
+  state: "started" | "done" | "failed";
+  /** The chunk's share of the export, in words. */
+  chunk: string;
+  rows?: number;
+  error?: string;
+}
+
+export interface QueueWorker {
+  /** Takes no more chunks, and finishes those that it has. */
+  close(): Promise<void>;
+}
+
+function clientOf({ uri, client }: WorkerOptions): MongoClient {
+  if (client && uri === undefined) return client;
+  if (client || typeof uri !== "string")
+    throw new Xlr8Error("INVALID_OPTION", "A worker needs either a uri or a client");
+  try {
+    return new MongoClient(uri);
+  } catch (error) {
+    throw new Xlr8Error(
+      "INVALID_OPTION",
+      `The MongoDB URI cannot be read: ${withoutSecrets(messageOf(error).replaceAll(uri, "the URI"))}`,
+    );
+  }
+}
+
+function stationOf(options: WorkerOptions, chunks: number): Station {
+  const { allow, s3, workers, memoryLimitMb } = options;
+  if (allow !== undefined && !Array.isArray(allow)) throw invalid("allow", "a list of folders", allow);
+  const settings = settingsOf({ workers, memoryLimitMb, cache: false });
+  return {
+    settings: { ...settings, memoryBytes: settings.memoryBytes / chunks },
+    allowed: allow?.map((place) => folderAt(locationOf(place), s3).address),
+    s3,
+    client: clientOf(options),
+  };
+}
+
+/** No worker will get past these. */
+const isFinal = (error: unknown): boolean =>
+  hasCode(error, "TYPE_MISMATCH", "BAD_BSON", "INVALID_QUERY", "INVALID_SCHEMA", "INVALID_SORT", "LIMIT_EXCEEDED");
+
+/** Runs exports' chunks from the queue until it is closed. It fails at once if it cannot reach MongoDB or Redis. */
+export async function startWorker(options: WorkerOptions): Promise<QueueWorker> {
+  const concurrency = wholeNumber("concurrency", options?.concurrency, 1) ?? DEFAULT_CHUNKS;
+  const lease = parseDuration(options?.lease ?? "15s", "lease", 500);
+  const station = stationOf(options ?? {}, concurrency);
+  const { bullmq, redis, name, failure } = await connect(options, true);
+  const release = async (): Promise<void> => {
+    redis.disconnect();
+    if (!options.client) await station.client.close();
+  };
+  await station.client
+    .db("admin")
+    .command({ ping: 1 })
+    .catch((error) => release().then(() => Promise.reject(error)));
+
+  const runner = new JobRunner(station);
+  async function work(job: Job<JobData, JobResult>, token = "", signal?: AbortSignal): Promise<JobResult> {
+    const chunk = describeSpan(job.data?.job?.span ?? "all");
+    // A worker that was thought dead must not put its older rows over those of the one that took its place.
+    const checkLease = async (): Promise<void> => {
+      if (!(await job.extendLock(token, lease))) throw new Xlr8Error("ABORTED", "The chunk has gone to another worker");
+    };
+    options.onChunk?.({ state: "started", chunk });
+    try {
+      const result = await runner.run(job.data, signal as AbortSignal, checkLease);
+      options.onChunk?.({ state: "done", chunk, rows: totalOf(result.chunk.files, "rows") });
+      return result;
+    } catch (error) {
+      const text = failureText(error);
+      options.onChunk?.({ state: "failed", chunk, error: text });
+      throw isFinal(error) ? new bullmq.UnrecoverableError(text) : new Error(text);
+    }
+  }
+  // BullMQ passes a signal only to a function that declares three parameters.
+  const worker = new bullmq.Worker<JobData, JobResult>(name, (job, token, signal) => work(job, token, signal), {
+    connection: redis,
+    concurrency,
+    lockDuration: lease,
+    stalledInterval: Math.ceil(lease / 3),
+    maxStalledCount: MAX_LOST_WORKERS,
+  });
+  worker.on("lockRenewalFailed", (ids) => {
+    for (const id of ids) worker.cancelJob(id, "its lease ran out");
+  });
+  let lastWarning = "";
+  worker.on("error", (error) => {
+    const { message } = failure(error);
+    if (message !== lastWarning) warn(message);
+    lastWarning = message;
+  });
+  const close = (): Promise<void> => worker.close(redis.status !== "ready").finally(release);
+  await worker.waitUntilReady().catch((error) => close().then(() => Promise.reject(failure(error))));
+  return { close };
+}

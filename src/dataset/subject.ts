@@ -1,0 +1,37 @@
+/** What an export is of, as the server describes it before any row is read. */
+
+import { hull } from "../analysis/region.js";
+import type { Context } from "../execution/context.js";
+import { prepare, type Request } from "../execution/request.js";
+import type { Facts, Server } from "../sources/source.js";
+import { hashOf } from "../storage/entry.js";
+import type { Task } from "./chunk.js";
+import { type Span, spanOf } from "./span.js";
+
+export interface Subject {
+  readonly request: Request;
+  readonly server: Server;
+  readonly facts: Facts;
+  /** Of all that decides which rows are in which file, but for `bounds`. */
+  readonly digest: string;
+  /** Kept apart, so that a range that slides from night to night spoils only its ends. */
+  readonly bounds: Span;
+}
+
+/** Undefined where there is no server to ask, or the caller has said to ask it nothing. */
+export async function subjectOf({ query, partition, view }: Task, context: Context): Promise<Subject | undefined> {
+  const { server } = context.source;
+  const { cache, style } = context.settings;
+  if (!server || cache?.freshness === "trust") return undefined;
+  const request = await prepare(query, { partition }, context);
+  const facts = await context.ask(() => server.inspect());
+  const { timed, filter, timeField, skip, limit, columns } = request;
+  const rows = [server.identity, facts.instance, timed?.rest ?? filter, request.pipeline, timeField, skip, limit];
+  return {
+    request,
+    server,
+    facts,
+    digest: await hashOf([rows, partition, columns, style, view]),
+    bounds: !timed || timed.region.undated ? "all" : spanOf(hull(timed.region)),
+  };
+}

@@ -1,1 +1,0 @@
-export { createOutput as createFolderOutput } from "./files.js";
