@@ -1,0 +1,5 @@
+import { findMoto, findRedis } from "../../scripts/lake.mjs";
+import { need } from "./tools.mjs";
+
+export const redisBinary = () => need("A Redis server", findRedis);
+export const motoPython = () => need("Python with moto, an S3 server", findMoto);
