@@ -2,6 +2,7 @@
 
 import { messageOf, Xlr8Error } from "../errors.js";
 import type { SourceFile } from "../sources/file/listing.js";
+import { guardedBlob } from "./guarded-blob.js";
 import { loadParquetWasm } from "./parquet-wasm.js";
 
 export interface ParquetFile {
@@ -19,15 +20,17 @@ const MAX_BATCH_ROWS = 32_768;
 
 export async function openParquet(source: SourceFile): Promise<ParquetFile> {
   const reader = await loadParquetWasm();
-  const blob = await source.blob();
+  const whole = await source.blob();
+  const { blob, until } = guardedBlob(whole);
   const damaged = (cause: unknown): never => {
+    if (cause instanceof Xlr8Error) throw cause;
     throw new Xlr8Error("BAD_PARQUET", `${source.name} is cut short, damaged or not Parquet: ${messageOf(cause)}`, {
       cause,
     });
   };
-  if (new TextDecoder().decode(await blob.slice(-4).arrayBuffer()) !== "PAR1" || blob.size < 12)
+  if (new TextDecoder().decode(await whole.slice(-4).arrayBuffer()) !== "PAR1" || blob.size < 12)
     damaged("it does not end in a footer");
-  const file = await reader.ParquetFile.fromFile(blob).catch(damaged);
+  const file = await until(reader.ParquetFile.fromFile(blob)).catch(damaged);
   const groups = file
     .metadata()
     .rowGroups()
@@ -38,7 +41,13 @@ export async function openParquet(source: SourceFile): Promise<ParquetFile> {
       if (wanted?.[index] === false) continue;
       const batchSize = Math.min(Math.ceil((bytes * group.rows) / (GROWTH * group.bytes + 1)) || 1, MAX_BATCH_ROWS);
       try {
-        for await (const batch of await file.stream({ rowGroups: [index], batchSize })) yield batch.intoIPCStream();
+        const stream = (await until(file.stream({ rowGroups: [index], batchSize }))).getReader();
+        try {
+          for (let next = await until(stream.read()); !next.done; next = await until(stream.read()))
+            yield next.value.intoIPCStream();
+        } finally {
+          stream.cancel().catch(() => undefined);
+        }
       } catch (error) {
         damaged(error);
       }
