@@ -1,5 +1,6 @@
 // Prints our times beside the peers', from one run. See docs/performance.md.
-import { execFileSync } from "node:child_process";
+import { once } from "node:events";
+import { execFileSync, spawn } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
@@ -21,32 +22,45 @@ const { values: flags } = parseArgs({
   },
 });
 const rows = Number(flags.rows);
-const LARGE_COPIES = 10;
+const RELAY_DELAY_MS = 20;
 
-// `against` names the case that the ratio is taken to. Slow cases run once.
+// `against` names the case that the ratio is taken to. Slow cases run once. `on` names the workloads of a case.
+const FLAT = ["candles", "sensors"];
 const CASES = [
   { id: "drain", label: "Raw drain (best of 1, 2, 4 cursors)", variants: ["drain1", "drain2", "drain4"] },
   { id: "cold", label: "xlr8-wasm, cold, cache writing on", against: "drain" },
   { id: "uncached", label: "xlr8-wasm, cache off", against: "drain" },
   { id: "driver", label: "Driver toArray()", against: "cold", once: true },
-  { id: "xlr8", label: "Python XLR8, cold", against: "cold", once: true, python: true },
-  { id: "pymongoarrow", label: "PyMongoArrow", against: "cold", once: true, python: true, workload: "candles" },
+  { id: "xlr8", label: "Python XLR8, cold", against: "cold", once: true, python: true, on: FLAT },
+{ id: "pymongoarrow", label: "PyMongoArrow", against: "cold", once: true, python: true, on: ["candles"] },
+{ id: "farCold", label: "xlr8-wasm, cold, 20 ms each way", variants: ["cold"], against: "cold", far: true, on: FLAT },
+{ id: "farXlr8", label: "Python XLR8, the same", variants: ["xlr8"], against: "farCold", far: true, once: true, python: true, on: FLAT },
+{ id: "three", label: "xlr8-wasm, cold, three fields", against: "drain", on: ["orders"] },
+{ id: "smallDriver", label: "100 documents, driver, per 1,000 queries", once: true, on: ["candles"] },
+{ id: "small", label: "100 documents, cold", against: "smallDriver", once: true, on: ["candles"] },
+{ id: "smallUncached", label: "100 documents, cache off", against: "smallDriver", once: true, on: ["candles"] },
   { id: "declared", label: "xlr8-wasm, cold, every field declared", against: "drain" },
   { id: "inferred", label: "xlr8-wasm, cold, inferred", against: "declared" },
   { id: "hit", label: "xlr8-wasm, cache hit", against: "drain" },
-  { id: "xlr8Hit", label: "Python XLR8, cache hit", against: "hit", once: true, python: true },
+  { id: "xlr8Hit", label: "Python XLR8, cache hit", against: "hit", once: true, python: true, on: FLAT },
   { id: "sortedHit", label: "xlr8-wasm, hit sorted by two keys", against: "drain" },
-  { id: "xlr8SortedHit", label: "Python XLR8, hit sorted by two keys", against: "sortedHit", once: true, python: true },
-  { id: "month", label: "30 days, cold", against: "drain" },
-  { id: "slid", label: "30 days, slid by one", against: "month" },
+  { id: "xlr8SortedHit", label: "Python XLR8, hit sorted by two keys", against: "sortedHit", once: true, python: true, on: FLAT },
+  { id: "month", label: "30 days, cold", against: "drain", on: ["candles"] },
+  { id: "slid", label: "30 days, slid by one", against: "month", on: ["candles"] },
   { id: "dump", label: "Dump to Arrow", file: true },
   { id: "dumpInferred", label: "Dump to Arrow, inferred", against: "dump", file: true },
   { id: "jsBson", label: "Dump decoded by js-bson", against: "dump", once: true, file: true },
-  { id: "core", label: "Dump sorted, core merge", file: true },
-  { id: "duckdb", label: "Dump sorted, DuckDB merge", against: "core", once: true, file: true },
-  { id: "largeUnsorted", label: "10× the rows in 256 MB, unsorted", large: true },
-  { id: "largeCore", label: "10× the rows in 256 MB, core merge", against: "largeUnsorted", large: true },
-  { id: "largeDuckdb", label: "10× the rows in 256 MB, DuckDB merge", against: "largeCore", large: true },
+  { id: "dumpThree", label: "Dump to Arrow, three fields", against: "dump", file: true, on: ["orders"] },
+{ id: "dumpFiltered", label: "Dump to Arrow, one row in 27", against: "dump", file: true, on: ["candles"] },
+{ id: "gzip", label: "Gzipped dump to Arrow", against: "dump", file: true, once: true, on: ["candles"] },
+{ id: "json", label: "JSON Lines to Arrow", against: "dump", file: true, once: true, on: ["candles"] },
+{ id: "core", label: "Dump sorted, core merge", file: true, on: ["candles"] },
+  { id: "duckdb", label: "Dump sorted, DuckDB merge", against: "core", once: true, file: true, on: ["candles"] },
+  { id: "batches", label: "batches() in 256 MB", file: true, on: ["candles"] },
+{ id: "largeUnsorted", label: "10× the rows in 256 MB, unsorted", against: "batches", copies: 10 },
+  { id: "largeCore", label: "10× the rows in 256 MB, core merge", against: "largeUnsorted", copies: 10 },
+  { id: "largeDuckdb", label: "10× the rows in 256 MB, DuckDB merge", against: "largeCore", copies: 10 },
+{ id: "largeParquet", label: "20× the rows to Parquet in 256 MB, inferred", copies: 20 },
 ].filter(({ id }) => !flags.only || flags.only.split(",").includes(id));
 
 function peersPython() {
@@ -57,16 +71,16 @@ function peersPython() {
   }
 }
 
-function runOnce(name, { python: isPython }, workload) {
+function runOnce(name, { python: isPython, far }, workload) {
   const [program, script] = isPython ? [python, "peers.py"] : [process.execPath, "case.mjs"];
-  const parameters = [fileURLToPath(new URL(script, import.meta.url)), name, workload, server.uri, folder];
+  const parameters = [fileURLToPath(new URL(script, import.meta.url)), name, workload, far ? farUri : server.uri, folder];
   // The driver's objects need more than Node's default heap.
   const env = name === "driver" ? { ...process.env, NODE_OPTIONS: "--max-old-space-size=8192" } : process.env;
   return JSON.parse(execFileSync(program, parameters, { encoding: "utf8", env }).trim().split("\n").at(-1));
 }
 
 function measure(one, workload) {
-  const times = one.once || one.large ? 1 : Number(flags.runs);
+  const times = one.once || one.copies ? 1 : Number(flags.runs);
   const variants = (one.variants ?? [one.id]).map((name) => {
     const results = Array.from({ length: times }, () => runOnce(name, one, workload)).sort(
       (a, b) => a.seconds - b.seconds,
@@ -83,7 +97,7 @@ function describe(one, result, results) {
     result.rows !== undefined && `${result.rows} rows`,
     fetchedRows < result.rows && `${fetchedRows} fetched, checked by ${freshness}`,
     /^(cold|xlr8)$/.test(one.id) && `cache ${cacheMb.toFixed(1)} MiB`,
-    one.id === "cold" && `timer at most ${result.timerLateMs.toFixed(0)} ms late`,
+    result.timerLateMs !== undefined && !one.once && `timer at most ${result.timerLateMs.toFixed(0)} ms late`,
     merge && `merged by ${merge}`,
   ];
   const ratio = base ? `${(seconds / base.seconds).toFixed(2)}× ${one.against}` : "";
@@ -96,31 +110,36 @@ const server = flags.uri
   ? { uri: flags.uri }
   : await startMongod(await findMongod(), { members: flags.standalone ? 0 : 1 });
 const client = await MongoClient.connect(server.uri);
+const relayScript = fileURLToPath(new URL("relay.mjs", import.meta.url));
+const relay = spawn(process.execPath, [relayScript, client.options.hosts[0].port, RELAY_DELAY_MS]);
+const farUri = `mongodb://127.0.0.1:${Number(await once(relay.stdout, "data"))}/?directConnection=true`;
 try {
   const db = client.db("bench");
   const { version } = await db.admin().serverInfo();
   console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, MongoDB ${version}`);
   for (const workload of flags.workload?.split(",") ?? Object.keys(workloads)) {
     const cases = CASES.filter(
-      (one) => (python || !one.python) && (one.workload ?? (one.large ? "candles" : workload)) === workload,
+      (one) => (python || !one.python) && (one.on ?? [one.copies ? "candles" : workload]).includes(workload),
     );
-    await load(db, workload, rows);
+    const count = rows * (workloads[workload].share ?? 1);
+await load(db, workload, count);
     if (cases.some((one) => one.file)) await dump(db, workload, join(folder, `${workload}.bson`));
     // Otherwise the server would still be writing the load out during the first cases.
     await db.admin().command({ fsync: 1 });
     console.log(
-      `\n${workload}, ${rows} rows\n\n| Case | Median s | Best s | Time as a ratio | Peak MB | Notes |\n|---|--:|--:|---|--:|---|`,
+      `\n${workload}, ${count} rows\n\n| Case | Median s | Best s | Time as a ratio | Peak MB | Notes |\n|---|--:|--:|---|--:|---|`,
     );
     const results = {};
     for (const one of cases) {
-      if (one === cases.find(({ large }) => large)) await dump(db, workload, join(folder, "large.bson"), LARGE_COPIES);
+      if (one.copies && one === cases.find(({ copies }) => copies === one.copies)) await dump(db, workload, join(folder, "large.bson"), one.copies);
       results[one.id] = measure(one, workload);
       console.log(describe(one, results[one.id], results));
     }
     rmSync(join(folder, "large.bson"), { force: true });
   }
 } finally {
-  await client.close();
+  relay.kill();
+await client.close();
   await server.stop?.();
   rmSync(folder, { recursive: true, force: true });
 }

@@ -197,10 +197,10 @@ impl Schema {
                 };
                 return members(keyword, value, tag::DOCUMENT)?.into_iter().map(dependency).collect();
             }
+            (b"additionalItems", _) => return Self::additional(Some(value)).map(|_| Vec::new()),
             (b"exclusiveMinimum", tag::BOOL) if has(b"minimum") => return Ok(Vec::new()),
             (b"exclusiveMaximum", tag::BOOL) if has(b"maximum") => return Ok(Vec::new()),
             (b"properties" | b"patternProperties" | b"additionalProperties", _)
-            | (b"additionalItems", tag::BOOL | tag::DOCUMENT)
             | (b"uniqueItems", tag::BOOL)
             | (b"title" | b"description", tag::STRING) => return Ok(Vec::new()),
             _ => return Err(wrong(keyword)),
