@@ -1,9 +1,10 @@
 // Times one case in a process of its own, so that start-up and peak memory are its own. Prints a line of JSON.
 // Usage: case.mjs <case> <workload> <uri> <folder>
-import { gzipSync } from "node:zlib";
-import { writeFile } from "node:fs/promises";
+
 import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 import { BSON, MongoClient } from "mongodb";
 import { accelerate, open } from "xlr8-wasm";
 import { DAY, START, workloads } from "./workloads.mjs";
@@ -60,19 +61,20 @@ function decodeDump() {
 }
 
 async function fromFile(path, options, filter) {
-return { rows: (await (await open(path, options)).find(filter).toArrow()).numRows };
+  return { rows: (await (await open(path, options)).find(filter).toArrow()).numRows };
 }
 
 /** Each query is for another four minutes, which is 108 candles. */
 function smallQueries(read) {
-let minute = 0;
-const ask = async (queries) => {
-let rows = 0;
-for (let query = 0; query < queries; query++, minute += 60) rows += await read(between(START + minute * 60_000, START + (minute + 4) * 60_000));
-return { rows };
-};
+  let minute = 0;
+  const ask = async (queries) => {
+    let rows = 0;
+    for (let query = 0; query < queries; query++, minute += 60)
+      rows += await read(between(START + minute * 60_000, START + (minute + 4) * 60_000));
+    return { rows };
+  };
 
-return [() => ask(1000), () => ask(200)];
+  return [() => ask(1000), () => ask(200)];
 }
 
 const smallTable = (options) => async (filter) => (await table({ schema, ...options }, filter)).rows;
@@ -97,17 +99,25 @@ const CASES = {
   slid: [() => table({ schema }, month(1)), () => table({ schema }, month(0))],
   jsBson: [decodeDump],
   three: [() => table({ schema: threeFields })],
-smallDriver: smallQueries(async (filter) => (await collection.find(filter).toArray()).length),
-small: smallQueries(smallTable()),
-smallUncached: smallQueries(smallTable({ cache: false })),
-dump: [() => fromFile(dumpPath, { schema: schemaWithId })],
-dumpInferred: [() => fromFile(dumpPath)],
-dumpThree: [() => fromFile(dumpPath, { schema: threeFields })],
-dumpFiltered: [() => fromFile(dumpPath, { schema: schemaWithId }, { instrument: "EUR_USD" })],
-gzip: [() => fromFile(converted, { schema: schemaWithId }), () => writeFile(converted, gzipSync(readFileSync(dumpPath), { level: 1 }))],
-json: [() => fromFile(converted, { schema: schemaWithId }), async () => writeFile(converted, (await open(dumpPath)).find().toStream("jsonl"))],
-batches: [() => streamed(dumpPath, undefined, { memoryLimitMb: 256 })],
-largeParquet: [async () => ({ rows: (await (await open(large)).find().toParquet(converted, { memoryLimitMb: 256 })).rows })],
+  smallDriver: smallQueries(async (filter) => (await collection.find(filter).toArray()).length),
+  small: smallQueries(smallTable()),
+  smallUncached: smallQueries(smallTable({ cache: false })),
+  dump: [() => fromFile(dumpPath, { schema: schemaWithId })],
+  dumpInferred: [() => fromFile(dumpPath)],
+  dumpThree: [() => fromFile(dumpPath, { schema: threeFields })],
+  dumpFiltered: [() => fromFile(dumpPath, { schema: schemaWithId }, { instrument: "EUR_USD" })],
+  gzip: [
+    () => fromFile(converted, { schema: schemaWithId }),
+    () => writeFile(converted, gzipSync(readFileSync(dumpPath), { level: 1 })),
+  ],
+  json: [
+    () => fromFile(converted, { schema: schemaWithId }),
+    async () => writeFile(converted, (await open(dumpPath)).find().toStream("jsonl")),
+  ],
+  batches: [() => streamed(dumpPath, undefined, { memoryLimitMb: 256 })],
+  largeParquet: [
+    async () => ({ rows: (await (await open(large)).find().toParquet(converted, { memoryLimitMb: 256 })).rows }),
+  ],
   core: [() => streamed(dumpPath, twoKeys, { merge: "core" })],
   duckdb: [() => streamed(dumpPath, twoKeys, { merge: "duckdb" })],
   largeUnsorted: [() => streamed(large, undefined, { memoryLimitMb: 256 })],

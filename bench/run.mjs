@@ -1,6 +1,7 @@
 // Prints our times beside the peers', from one run. See docs/performance.md.
-import { once } from "node:events";
+
 import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
@@ -32,35 +33,51 @@ const CASES = [
   { id: "uncached", label: "xlr8-wasm, cache off", against: "drain" },
   { id: "driver", label: "Driver toArray()", against: "cold", once: true },
   { id: "xlr8", label: "Python XLR8, cold", against: "cold", once: true, python: true, on: FLAT },
-{ id: "pymongoarrow", label: "PyMongoArrow", against: "cold", once: true, python: true, on: ["candles"] },
-{ id: "farCold", label: "xlr8-wasm, cold, 20 ms each way", variants: ["cold"], against: "cold", far: true, on: FLAT },
-{ id: "farXlr8", label: "Python XLR8, the same", variants: ["xlr8"], against: "farCold", far: true, once: true, python: true, on: FLAT },
-{ id: "three", label: "xlr8-wasm, cold, three fields", against: "drain", on: ["orders"] },
-{ id: "smallDriver", label: "100 documents, driver, per 1,000 queries", once: true, on: ["candles"] },
-{ id: "small", label: "100 documents, cold", against: "smallDriver", once: true, on: ["candles"] },
-{ id: "smallUncached", label: "100 documents, cache off", against: "smallDriver", once: true, on: ["candles"] },
+  { id: "pymongoarrow", label: "PyMongoArrow", against: "cold", once: true, python: true, on: ["candles"] },
+  { id: "farCold", label: "xlr8-wasm, cold, 20 ms each way", variants: ["cold"], against: "cold", far: true, on: FLAT },
+  {
+    id: "farXlr8",
+    label: "Python XLR8, the same",
+    variants: ["xlr8"],
+    against: "farCold",
+    far: true,
+    once: true,
+    python: true,
+    on: FLAT,
+  },
+  { id: "three", label: "xlr8-wasm, cold, three fields", against: "drain", on: ["orders"] },
+  { id: "smallDriver", label: "100 documents, driver, per 1,000 queries", once: true, on: ["candles"] },
+  { id: "small", label: "100 documents, cold", against: "smallDriver", once: true, on: ["candles"] },
+  { id: "smallUncached", label: "100 documents, cache off", against: "smallDriver", once: true, on: ["candles"] },
   { id: "declared", label: "xlr8-wasm, cold, every field declared", against: "drain" },
   { id: "inferred", label: "xlr8-wasm, cold, inferred", against: "declared" },
   { id: "hit", label: "xlr8-wasm, cache hit", against: "drain" },
   { id: "xlr8Hit", label: "Python XLR8, cache hit", against: "hit", once: true, python: true, on: FLAT },
   { id: "sortedHit", label: "xlr8-wasm, hit sorted by two keys", against: "drain" },
-  { id: "xlr8SortedHit", label: "Python XLR8, hit sorted by two keys", against: "sortedHit", once: true, python: true, on: FLAT },
+  {
+    id: "xlr8SortedHit",
+    label: "Python XLR8, hit sorted by two keys",
+    against: "sortedHit",
+    once: true,
+    python: true,
+    on: FLAT,
+  },
   { id: "month", label: "30 days, cold", against: "drain", on: ["candles"] },
   { id: "slid", label: "30 days, slid by one", against: "month", on: ["candles"] },
   { id: "dump", label: "Dump to Arrow", file: true },
   { id: "dumpInferred", label: "Dump to Arrow, inferred", against: "dump", file: true },
   { id: "jsBson", label: "Dump decoded by js-bson", against: "dump", once: true, file: true },
   { id: "dumpThree", label: "Dump to Arrow, three fields", against: "dump", file: true, on: ["orders"] },
-{ id: "dumpFiltered", label: "Dump to Arrow, one row in 27", against: "dump", file: true, on: ["candles"] },
-{ id: "gzip", label: "Gzipped dump to Arrow", against: "dump", file: true, once: true, on: ["candles"] },
-{ id: "json", label: "JSON Lines to Arrow", against: "dump", file: true, once: true, on: ["candles"] },
-{ id: "core", label: "Dump sorted, core merge", file: true, on: ["candles"] },
+  { id: "dumpFiltered", label: "Dump to Arrow, one row in 27", against: "dump", file: true, on: ["candles"] },
+  { id: "gzip", label: "Gzipped dump to Arrow", against: "dump", file: true, once: true, on: ["candles"] },
+  { id: "json", label: "JSON Lines to Arrow", against: "dump", file: true, once: true, on: ["candles"] },
+  { id: "core", label: "Dump sorted, core merge", file: true, on: ["candles"] },
   { id: "duckdb", label: "Dump sorted, DuckDB merge", against: "core", once: true, file: true, on: ["candles"] },
   { id: "batches", label: "batches() in 256 MB", file: true, on: ["candles"] },
-{ id: "largeUnsorted", label: "10× the rows in 256 MB, unsorted", against: "batches", copies: 10 },
+  { id: "largeUnsorted", label: "10× the rows in 256 MB, unsorted", against: "batches", copies: 10 },
   { id: "largeCore", label: "10× the rows in 256 MB, core merge", against: "largeUnsorted", copies: 10 },
   { id: "largeDuckdb", label: "10× the rows in 256 MB, DuckDB merge", against: "largeCore", copies: 10 },
-{ id: "largeParquet", label: "20× the rows to Parquet in 256 MB, inferred", copies: 20 },
+  { id: "largeParquet", label: "20× the rows to Parquet in 256 MB, inferred", copies: 20 },
 ].filter(({ id }) => !flags.only || flags.only.split(",").includes(id));
 
 function peersPython() {
@@ -73,7 +90,13 @@ function peersPython() {
 
 function runOnce(name, { python: isPython, far }, workload) {
   const [program, script] = isPython ? [python, "peers.py"] : [process.execPath, "case.mjs"];
-  const parameters = [fileURLToPath(new URL(script, import.meta.url)), name, workload, far ? farUri : server.uri, folder];
+  const parameters = [
+    fileURLToPath(new URL(script, import.meta.url)),
+    name,
+    workload,
+    far ? farUri : server.uri,
+    folder,
+  ];
   // The driver's objects need more than Node's default heap.
   const env = name === "driver" ? { ...process.env, NODE_OPTIONS: "--max-old-space-size=8192" } : process.env;
   return JSON.parse(execFileSync(program, parameters, { encoding: "utf8", env }).trim().split("\n").at(-1));
@@ -122,7 +145,7 @@ try {
       (one) => (python || !one.python) && (one.on ?? [one.copies ? "candles" : workload]).includes(workload),
     );
     const count = rows * (workloads[workload].share ?? 1);
-await load(db, workload, count);
+    await load(db, workload, count);
     if (cases.some((one) => one.file)) await dump(db, workload, join(folder, `${workload}.bson`));
     // Otherwise the server would still be writing the load out during the first cases.
     await db.admin().command({ fsync: 1 });
@@ -131,7 +154,8 @@ await load(db, workload, count);
     );
     const results = {};
     for (const one of cases) {
-      if (one.copies && one === cases.find(({ copies }) => copies === one.copies)) await dump(db, workload, join(folder, "large.bson"), one.copies);
+      if (one.copies && one === cases.find(({ copies }) => copies === one.copies))
+        await dump(db, workload, join(folder, "large.bson"), one.copies);
       results[one.id] = measure(one, workload);
       console.log(describe(one, results[one.id], results));
     }
@@ -139,7 +163,7 @@ await load(db, workload, count);
   }
 } finally {
   relay.kill();
-await client.close();
+  await client.close();
   await server.stop?.();
   rmSync(folder, { recursive: true, force: true });
 }

@@ -88,21 +88,33 @@ function* sensors(rows) {
   }
 }
 
-const numbered = (prefix, count, make) => Object.fromEntries(Array.from({ length: count }, (_, index) => [`${prefix}_${index}`, make(index)]));
+const numbered = (prefix, count, make) =>
+  Object.fromEntries(Array.from({ length: count }, (_, index) => [`${prefix}_${index}`, make(index)]));
 
 function* orders(rows) {
-const random = seeded(3);
-const money = () => Decimal128.fromString((random.below(100_000) / 100).toFixed(2));
-const word = () => random.pick(["open", "packed", "shipped", "returned", "standard delivery", "Zürich", "gift"]);
-for (let row = 0; row < rows; row++) {
-const time = START + row * 25_000;
-yield {
-_id: idAt(time, row), timestamp: new Date(time), status: word(), total: money(),
-customer: { name: `customer ${random.below(50_000)}`, address: numbered("line", 4, word) },
-items: Array.from({ length: 1 + random.below(5) }, () => ({ sku: `SKU-${random.below(5000)}`, quantity: 1 + random.below(9), price: money() })),
-...numbered("label", 24, word), ...numbered("count", 30, () => random.below(1000)), ...numbered("measure", 25, () => new Double(rounded(random.next() * 100, 2))), ...numbered("flag", 10, () => random.next() < 0.5), ...numbered("fee", 5, money),
-};
-}
+  const random = seeded(3);
+  const money = () => Decimal128.fromString((random.below(100_000) / 100).toFixed(2));
+  const word = () => random.pick(["open", "packed", "shipped", "returned", "standard delivery", "Zürich", "gift"]);
+  for (let row = 0; row < rows; row++) {
+    const time = START + row * 25_000;
+    yield {
+      _id: idAt(time, row),
+      timestamp: new Date(time),
+      status: word(),
+      total: money(),
+      customer: { name: `customer ${random.below(50_000)}`, address: numbered("line", 4, word) },
+      items: Array.from({ length: 1 + random.below(5) }, () => ({
+        sku: `SKU-${random.below(5000)}`,
+        quantity: 1 + random.below(9),
+        price: money(),
+      })),
+      ...numbered("label", 24, word),
+      ...numbered("count", 30, () => random.below(1000)),
+      ...numbered("measure", 25, () => new Double(rounded(random.next() * 100, 2))),
+      ...numbered("flag", 10, () => random.next() < 0.5),
+      ...numbered("fee", 5, money),
+    };
+  }
 }
 
 const schemaOf = (fields) =>
@@ -122,7 +134,18 @@ const FIELDS = {
     complete: Types.Bool(),
   },
   sensors: { "metadata.device_id": Id(), "metadata.sensor_id": Id(), "metadata.region": Text(), value: Types.Any() },
-orders: { status: Text(), total: Money(), "customer.name": Text(), ...numbered("customer.address.line", 4, Text), items: Types.List(Types.Struct({ sku: Text(), quantity: Types.Int(), price: Money() })), ...numbered("label", 24, Text), ...numbered("count", 30, Types.Int), ...numbered("measure", 25, Float), ...numbered("flag", 10, Types.Bool), ...numbered("fee", 5, Money) },
+  orders: {
+    status: Text(),
+    total: Money(),
+    "customer.name": Text(),
+    ...numbered("customer.address.line", 4, Text),
+    items: Types.List(Types.Struct({ sku: Text(), quantity: Types.Int(), price: Money() })),
+    ...numbered("label", 24, Text),
+    ...numbered("count", 30, Types.Int),
+    ...numbered("measure", 25, Float),
+    ...numbered("flag", 10, Types.Bool),
+    ...numbered("fee", 5, Money),
+  },
 };
 
 function workload(name, documents, sortKey) {
@@ -133,8 +156,12 @@ function workload(name, documents, sortKey) {
 export const workloads = {
   candles: workload("candles", candles, "instrument"),
   sensors: workload("sensors", sensors, "value"),
-// Its documents are over ten times as large, so it has a tenth as many.
-orders: { ...workload("orders", orders, "status"), share: 0.1, threeFields: schemaOf({ status: Text(), total: Money() }) },
+  // Its documents are over ten times as large, so it has a tenth as many.
+  orders: {
+    ...workload("orders", orders, "status"),
+    share: 0.1,
+    threeFields: schemaOf({ status: Text(), total: Money() }),
+  },
 };
 
 /** Loads a workload unless it is there already. */

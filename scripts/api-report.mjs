@@ -14,12 +14,16 @@ function scopeOf(file) {
   for (const statement of text.split(/^(?=[a-z])/m)) {
     const [, verb, names, from] = /^(import|export) (?:type )?\{([^}]*)\} from "(\.[^"]*)"/.exec(statement) ?? [];
     for (const item of names?.split(",").filter((item) => item.trim()) ?? []) {
-      const [original, name = original] = item.trim().replace(/^type /, "").split(" as ");
+      const [original, name = original] = item
+        .trim()
+        .replace(/^type /, "")
+        .split(" as ");
       scope.set(name, { file: new URL(from.replace(/\.js$/, ".d.ts"), file), original });
       if (verb === "export") exported.push(name);
     }
     const [, name] = DECLARATION.exec(statement) ?? [];
-    if (name) scope.set(name, { text: (scope.get(name)?.text ?? "") + statement.replace(/^(export )?(declare )?/, "") });
+    if (name)
+      scope.set(name, { text: (scope.get(name)?.text ?? "") + statement.replace(/^(export )?(declare )?/, "") });
     if (name && statement.startsWith("export")) exported.push(name);
     if (statement.startsWith("export *")) throw new Error(`${file} must name what it exports`);
   }
@@ -36,7 +40,11 @@ function follow(file, name) {
   for (const word of new Set(found.text.replace(/"[^"]*"|\w+\??[:(]/g, "").match(/\w+/g))) follow(file, word);
 }
 
-const typesOf = (conditions) => conditions.types ?? Object.values(conditions).map((one) => typeof one === "object" && typesOf(one)).find(Boolean);
+const typesOf = (conditions) =>
+  conditions.types ??
+  Object.values(conditions)
+    .map((one) => typeof one === "object" && typesOf(one))
+    .find(Boolean);
 const { name, exports } = JSON.parse(readFileSync(new URL("package.json", root), "utf8"));
 for (const [path, conditions] of Object.entries(exports).filter(([, conditions]) => typeof conditions === "object")) {
   const file = new URL(typesOf(conditions), root);
@@ -45,10 +53,14 @@ for (const [path, conditions] of Object.entries(exports).filter(([, conditions])
   for (const one of names) follow(file, one);
 }
 const nameIn = (text) => DECLARATION.exec(text)[1];
-console.log(`== Declarations ==\n${[...declarations].sort((a, b) => (nameIn(a) + a < nameIn(b) + b ? -1 : 1)).join("")}`);
+console.log(
+  `== Declarations ==\n${[...declarations].sort((a, b) => (nameIn(a) + a < nameIn(b) + b ? -1 : 1)).join("")}`,
+);
 
 function printCommand(...words) {
-  const help = execFileSync(process.execPath, [fileURLToPath(new URL("dist/cli.js", root)), ...words, "--help"], { encoding: "utf8" });
+  const help = execFileSync(process.execPath, [fileURLToPath(new URL("dist/cli.js", root)), ...words, "--help"], {
+    encoding: "utf8",
+  });
   const flags = Array.from(help.matchAll(/^ {2}(-.*?)(?: {2}|$)/gm), ([, flag]) => flag);
   console.log(`== ${/^Usage: (.*)/.exec(help)[1]} ==\n${flags.join("\n")}\n`);
   const commands = help.split("\nCommands:")[1]?.matchAll(/^ {2}(?!help)(\w+)/gm) ?? [];

@@ -150,7 +150,7 @@ test("--every and --by write partitions", async () => {
     "-o",
     folder,
   ]);
-  const folders = filesIn(folder).map((path) => path.slice(folder.length).replace(/[^/]*$/, ""));
+  const folders = filesIn(folder, ".parquet").map((path) => path.slice(folder.length).replace(/[^/]*$/, ""));
   assert.deepEqual(
     folders,
     ["02/m.site=s0/", "02/m.site=s1/", "03/m.site=s0/", "03/m.site=s1/"].map((end) => `/window=2024-01-${end}`),

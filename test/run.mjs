@@ -3,10 +3,18 @@ import { spawnSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { chromiumBinary } from "./support/chromium.mjs";
+import { motoPython, redisBinary } from "./support/lake-tools.mjs";
 import { mongodBinary, pythonReaders, sharedData } from "./support/tools.mjs";
 
 const folder = fileURLToPath(new URL(".", import.meta.url));
-const tools = [await mongodBinary(), await pythonReaders(), await sharedData(), await chromiumBinary()];
+const tools = [
+  await mongodBinary(),
+  await pythonReaders(),
+  await sharedData(),
+  await chromiumBinary(),
+  await redisBinary(),
+  await motoPython(),
+];
 const only = process.argv.slice(2);
 const files = readdirSync(folder)
   .filter((name) => name.endsWith(".test.mjs") && (only.length === 0 || only.some((word) => name.includes(word))))

@@ -6,8 +6,8 @@ import type { Options } from "./options.js";
 import type { Parts } from "./own-collection.js";
 import type { Runner } from "./runner.js";
 
-/** Rows that were never closed free their temporary file once nothing can reach them. */
-const abandoned = new FinalizationRegistry<Spool>((spool) => void spool.close());
+/** Rows that were never closed free their temporary file once nothing can reach them. Older workerd lacks the class. */
+const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<Spool>((spool) => void spool.close());
 
 /** The rows are a copy, so that they stay as they are whatever becomes of the cache or the source. */
 export function materialize(runner: Runner, given: Options | undefined): Promise<Parts> {
@@ -19,7 +19,7 @@ export function materialize(runner: Runner, given: Options | undefined): Promise
       throw error;
     });
     let open: typeof kept | undefined = kept;
-    abandoned.register(kept, spool);
+    abandoned?.register(kept, spool);
     const { workers, memoryLimitMb, onMismatch, anyAs, merge } = options;
     const { timeField, style } = context.settings;
     return {

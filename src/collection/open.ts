@@ -1,4 +1,5 @@
 import type { Db } from "mongodb";
+import { checkDataSet } from "../dataset/check.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { toPath } from "../runtime/files.js";
 import { listPath } from "../runtime/list-path.js";
@@ -88,6 +89,7 @@ async function openInput(input: OpenInput, defaults: OpenOptions): Promise<OpenC
     return ownCollection({ source: openDataApi(String(input), defaults), defaults }, ownCursor);
   const listing = await listingOf(input, defaults);
   try {
+    await checkDataSet(listing);
     const sourceWith = await openListing(listing, defaults);
     return ownCollection({ source: (_, tools) => sourceWith(tools), defaults, close: listing.close }, ownCursor);
   } catch (error) {

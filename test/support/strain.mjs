@@ -32,17 +32,22 @@ async function query(number) {
   const abort = new AbortController();
   if (number % 10 === 1) setTimeout(() => abort.abort(), number % 17);
   const onProgress = number % 10 === 6 ? () => abort.abort() : undefined;
-  const table = await cursor.toArrow({ signal: abort.signal, onProgress }).catch((error) => assert.equal(error.code, "ABORTED", error));
+  const table = await cursor
+    .toArrow({ signal: abort.signal, onProgress })
+    .catch((error) => assert.equal(error.code, "ABORTED", error));
   if (table) assert.equal(table.numRows, span * 300);
   return table ? "whole" : "aborted";
 }
 
 async function held() {
-  const openCursors = async () => Number((await client.db("admin").command({ serverStatus: 1 })).metrics.cursor.open.total);
+  const openCursors = async () =>
+    Number((await client.db("admin").command({ serverStatus: 1 })).metrics.cursor.open.total);
   for (let tries = 0; tries < 50 && (await openCursors()) > 0; tries++) await sleep(100);
   // Buffers are freed in a second pass.
   for (let pass = 0; pass < 3; pass++) await sleep(20, globalThis.gc());
-  const descriptors = existsSync("/proc/self/fd") ? readdirSync("/proc/self/fd").map((fd) => `/proc/self/fd/${fd}`) : [];
+  const descriptors = existsSync("/proc/self/fd")
+    ? readdirSync("/proc/self/fd").map((fd) => `/proc/self/fd/${fd}`)
+    : [];
   const { heapUsed, external } = process.memoryUsage();
   return {
     cursors: await openCursors(),
