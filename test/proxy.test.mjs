@@ -6,6 +6,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { after } from "node:test";
 import { BSON } from "mongodb";
+import { MongoClient as MongoClient6 } from "mongodb6";
 import { createProxy } from "xlr8-wasm/proxy";
 import { CLI, day, failsWith, idsOf, readings, run, times } from "./support/helpers.mjs";
 import { API_KEY, startProxy } from "./support/proxy.mjs";
@@ -13,7 +14,7 @@ import { eventually, useServer } from "./support/server.mjs";
 import { sharedData } from "./support/tools.mjs";
 
 const { createMongoDBDataAPI } = createRequire(import.meta.url)("mongodb-data-api");
-const { test, db, client, uri, fill, watched, failing, metrics } = await useServer();
+const { test, db, client, connect, uri, fill, watched, failing, metrics } = await useServer();
 const [EJSON, BSON_TYPE] = ["application/ejson", "application/bson"];
 const PAD = "x".repeat(10_000);
 
@@ -377,6 +378,13 @@ test("bad requests are refused by name, in v1's shape", async () => {
   await assertRefused(post(proxy, "find", {}, {}, { method: "PUT" }), 405, "MethodNotAllowed");
   for (const path of ["/", "/action/constructor", "/x/action/find"])
     await assertRefused(post(proxy, path), 404, "NotFound");
+  const foreign = mount({ client: connect({}, MongoClient6) });
+  await assertRefused(
+    post(foreign, "find", { filter: { n: { $numberInt: "1" } } }),
+    500,
+    "InternalServerError",
+    /another copy/,
+  );
   assert.ok((await json(post(mount({ basePath: "/api/data" }), "/api/data/action/findOne"))).document);
 });
 

@@ -42,6 +42,8 @@ export function refusalOf(error: unknown): Refusal {
   if (isRefusal(error)) return new Refusal(400, "QueryFailed", messageOf(error));
   if (hasCode(error, "UNSUPPORTED") || /^(BSONError|MongoInvalidArgumentError)$/.test(name))
     return invalid(messageOf(error));
+  if (name === "BSONVersionError")
+    return new Refusal(500, "InternalServerError", "The proxy's client is from another copy of mongodb. Give it a uri");
   if (/^(Mongo|PoolCleared)/.test(name) || hasCode(error, "IO")) return unavailable("The database cannot be read now");
   return new Refusal(500, "InternalServerError", "The proxy failed");
 }
