@@ -63,6 +63,7 @@ export class Exchange {
     this.#pages = pages;
     this.#progress();
     const chunks = this.#chunks(await this.#whileOpen(pages.next()), pages, format);
+    this.signal.throwIfAborted();
     let isFinished = false;
     const source: UnderlyingDefaultSource<Uint8Array> = {
       start: (controller) =>
