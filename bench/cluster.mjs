@@ -45,7 +45,7 @@ async function timeOne(queued, root, { every, end }, place = `${root}/${made++}`
   const cursor = accelerate(client.db("bench").collection("candles"), {
     schema: workloads.candles.schemaWithId,
   }).find();
-  const options = { partition: { every }, chunk: every, end, concurrency: 1 };
+  const options = { partition: { every }, chunk: every, end, concurrency: 1, manifest: true };
   const began = performance.now();
   await (queued ? exportOnQueue(cursor, place, { ...options, queue: redis.url }) : cursor.toParquet(place, options));
   return { ...cursor.stats, ms: performance.now() - began, place };

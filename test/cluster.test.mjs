@@ -53,9 +53,9 @@ afterEach(async () => {
   [cleanUps, queueName] = [[], `q${++queues}`];
 });
 
-function command(parameters, s3Options = s3.options) {
+function command([name, ...parameters], s3Options = s3.options) {
   const env = { ...process.env, ...s3Variables(s3Options) };
-  const flags = [...parameters, "--queue", redis.url, "--queue-name", queueName];
+  const flags = [name, "--queue", redis.url, "--queue-name", queueName, ...parameters];
   const child = spawn(process.execPath, [CLI, ...flags], {
     env,
     cwd: newFolder(),
@@ -396,6 +396,14 @@ test("an abort takes the jobs back, and a second export takes over from the firs
   await displaced;
   await worker();
   assert.equal((await second).rows, 20);
+});
+
+test("a worker whose Redis has gone says so, and still stops when it is told to", async () => {
+  const doomed = await startRedis(binary.path, "hunter2");
+  const { log, kill } = command(["worker", "--uri", mongo.uri, "--queue", doomed.url]);
+  await eventually(() => assert.match(log(), /Ready/), PATIENCE).finally(doomed.stop);
+  await eventually(() => assert.match(log(), /The queue at .* failed/), PATIENCE);
+  assert.deepEqual([(await kill("SIGTERM")).status, log().includes("hunter2")], [0, false], log());
 });
 
 test("what cannot go on a queue is refused, with no password in the message", async () => {

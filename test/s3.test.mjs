@@ -4,6 +4,8 @@ import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { test as plainTest } from "node:test";
 import { AwsClient } from "aws4fetch";
+import { build } from "esbuild";
+import { Miniflare } from "miniflare";
 import { Binary } from "mongodb";
 import { accelerate, cacheStats, open, Schema, s3Store, Types } from "xlr8-wasm";
 import { s3Variables } from "../scripts/lake.mjs";
@@ -13,6 +15,7 @@ import {
   failsWith,
   newFolder,
   openDump,
+  ROOT,
   readings,
   succeed,
   times,
@@ -242,6 +245,37 @@ mongo.test(
     assert.deepEqual(await s3Store(dir).list(""), []);
   },
 );
+
+test("in workerd, a dump in a bucket is exported to it, and a large object is uploaded in parts", async () => {
+  const [documents, prefix] = [readings(300, 3), s3.newPrefix()];
+  await s3Store(prefix).put("dump.bson", readFileSync(writeDump(documents)));
+  const contents = `
+    import { open, s3Store } from "./dist/workerd.js";
+    export default {
+      async fetch(request) {
+        const { prefix, s3 } = await request.json();
+        await s3Store(prefix, s3).put("big", new Uint8Array(6 << 20).fill(7));
+        const dump = await open(prefix + "/dump.bson", { s3 });
+        const update = async () => (await dump.find().toParquet(prefix + "/set", { partition: { every: "1d" } })).filesWritten;
+        return Response.json([await update(), await update()]);
+      },
+    };`;
+  const bundling = { bundle: true, write: false, format: "esm", external: ["*.wasm"], conditions: ["workerd"] };
+  const [{ text }] = (await build({ ...bundling, stdin: { contents, resolveDir: ROOT } })).outputFiles;
+  const modules = [
+    { type: "ESModule", path: `${ROOT}/dist/app.js`, contents: text },
+    { type: "CompiledWasm", path: `${ROOT}/dist/xlr8_core_bg.wasm` },
+  ];
+  const worker = new Miniflare({ cf: false, compatibilityDate: "2026-01-01", modulesRoot: `${ROOT}/dist`, modules });
+  try {
+    const body = JSON.stringify({ prefix, s3: { ...s3.options, partSizeMb: 5 } });
+    assert.equal(await (await fetch(await worker.ready, { method: "POST", body })).text(), "[3,0]");
+  } finally {
+    await worker.dispose();
+  }
+  assertSameSet(await (await open(`${prefix}/set`)).find().toArray(), documents);
+  assert.ok(Buffer.alloc(6 << 20, 7).equals(await s3Store(prefix).get("big")));
+});
 
 // This one is last, since it leaves the server checking every signature.
 test("a server that checks signatures takes ours", async () => {

@@ -41,7 +41,7 @@ export class Coordinator implements Cluster {
 
   async close(): Promise<void> {
     await this.#queue.close();
-    this.#connection.redis.disconnect();
+    this.#connection.close();
   }
 
   settle(folder: Folder, context: Context): Promise<void> {
@@ -66,7 +66,7 @@ export class Coordinator implements Cluster {
       run: async (jobs, done, context) => {
         try {
           await this.#add(prefix, order, jobs);
-          await this.#collect(prefix, jobs, done, context);
+          await context.until(this.#collect(prefix, jobs, done, context));
         } catch (error) {
           if (this.#connection.redis.status === "ready") await this.#withdraw(prefix).catch(() => undefined);
           throw error;
@@ -121,7 +121,7 @@ export class Coordinator implements Cluster {
       if (stored.returnvalue) return stored.returnvalue;
       const cause = failureOf(stored.failedReason);
       const tries = stored.attemptsStarted > 1 ? ` after ${stored.attemptsStarted} tries` : "";
-      const why = /stalled/.test(cause.message) ? "its workers died or stopped answering" : cause.message;
+      const why = /^job stalled/.test(cause.message) ? "its workers died or stopped answering" : cause.message;
       throw new Xlr8Error("EXPORT_FAILED", `The chunk of ${describeSpan(span)} failed${tries}: ${why}`, { cause });
     });
   }

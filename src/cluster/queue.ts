@@ -55,6 +55,7 @@ export interface Connection {
   readonly name: string;
   /** Names Redis in a failure that is not one of ours. */
   failure(error: unknown): Xlr8Error;
+  close(): void;
 }
 
 /** Fails at once if Redis cannot be reached. Later, a lost connection is made again: for ever where `patient`. */
@@ -70,15 +71,26 @@ export async function connect({ queue, queueName = "xlr8" }: QueueOptions, patie
     const code = /^(WRONGPASS|NOAUTH|NOPERM)/.test(messageOf(error)) ? "UNAUTHORIZED" : "IO";
     return new Xlr8Error(code, `The queue at ${withoutSecrets(queue)} failed: ${messageOf(error)}`);
   };
-  const redis = new ioredis.Redis(queue, { lazyConnect: true, maxRetriesPerRequest: patient ? null : 20 });
+  let closed = false;
+  // The connections that BullMQ makes from this one share its options, and so stop trying with it.
+  const retryStrategy = (tries: number): number | null => (closed ? null : Math.min(200 * tries, 2000));
+  const redis = new ioredis.Redis(queue, {
+    lazyConnect: true,
+    maxRetriesPerRequest: patient ? null : 20,
+    retryStrategy,
+  });
+  const close = (): void => {
+    closed = true;
+    redis.disconnect();
+  };
   let first: unknown;
   redis.on("error", (error) => (first ??= error));
   try {
     await redis.connect();
     if (first) throw first;
   } catch (error) {
-    redis.disconnect();
+    close();
     throw failure(first ?? error);
   }
-  return { bullmq, redis, name: queueName, failure };
+  return { bullmq, redis, name: queueName, failure, close };
 }

@@ -80,9 +80,9 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
   const concurrency = wholeNumber("concurrency", options?.concurrency, 1) ?? DEFAULT_CHUNKS;
   const lease = parseDuration(options?.lease ?? "15s", "lease", 500);
   const station = stationOf(options ?? {}, concurrency);
-  const { bullmq, redis, name, failure } = await connect(options, true);
+  const { bullmq, redis, name, failure, close: disconnect } = await connect(options, true);
   const release = async (): Promise<void> => {
-    redis.disconnect();
+    disconnect();
     if (!options.client) await station.client.close();
   };
   await station.client
@@ -125,7 +125,12 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
     if (message !== lastWarning) warn(message);
     lastWarning = message;
   });
-  const close = (): Promise<void> => worker.close(redis.status !== "ready").finally(release);
+  const close = async (): Promise<void> => {
+    // With Redis gone no chunk can be reported, and BullMQ would wait for it to come back.
+    const lost = redis.status !== "ready";
+    if (lost) disconnect();
+    await worker.close(lost).finally(release);
+  };
   await worker.waitUntilReady().catch((error) => close().then(() => Promise.reject(failure(error))));
   return { close };
 }

@@ -3,6 +3,7 @@
 import { AwsV4Signer } from "aws4fetch";
 import { messageOf, Xlr8Error } from "../../errors.js";
 import { joinBytes } from "../../runtime/io.js";
+import { platform } from "../../runtime/platform.js";
 import { isRegion, type S3Config } from "./config.js";
 import { textOf } from "./xml.js";
 
@@ -11,6 +12,8 @@ const FIRST_BACKOFF_MS = 50;
 /** A request is given up after this long with no byte of its reply. A body to send adds time at a slow line's rate. */
 const SILENCE_MS = 60_000;
 const SLOWEST_BYTES_PER_MS = 50;
+/** A browser would otherwise answer from its own cache. workerd may refuse the option. */
+const UNCACHED = platform.name === "browser" ? ({ cache: "no-store" } as const) : undefined;
 const TRANSIENT_CODES = ["RequestTimeout", "SlowDown", "InternalError", "OperationAborted", "IncompleteBody"];
 
 export interface S3Request {
@@ -119,7 +122,7 @@ export class S3Client {
     try {
       // A redirect would carry the session token to wherever it points.
       const init = { method, headers, body: body as BodyInit, signal: abort.signal, redirect: "manual" } as const;
-      const response = await fetch(url, init);
+      const response = await fetch(url, { ...init, ...UNCACHED });
       const reader = response.body?.getReader();
       const parts: Uint8Array[] = [];
       for (let part = await reader?.read(); part?.value; part = await reader?.read()) {
