@@ -2,7 +2,7 @@
 
 import { Xlr8Error } from "../errors.js";
 import type { Context } from "../execution/context.js";
-import { bytesOf, type Format, MEDIA_TYPES } from "../output/formats.js";
+import { brokenEnd, bytesOf, type Format, MEDIA_TYPES } from "../output/formats.js";
 import { invalid } from "./invalid.js";
 import { oneOf, type ParquetOptions, parquetSettings } from "./options.js";
 import type { Runner } from "./runner.js";
@@ -13,6 +13,8 @@ export interface ResponseOptions extends StreamOptions {
   /** Makes a browser save the response under this name. */
   filename?: string;
 }
+
+const FLUSH_MS = 100;
 
 interface Bytes {
   /** Undefined at the end. */
@@ -66,11 +68,30 @@ function attachment(filename: unknown): string {
   return `attachment; filename="${filename.replace(/[^\w .-]/g, "_")}"; filename*=UTF-8''${exact.join("")}`;
 }
 
+/** workerd ends a body that has failed as if it were whole, so the bytes themselves must show the failure. */
+function withBrokenEnd({ next, cancel }: Bytes, format: Format): Bytes {
+  let failure: { error: unknown } | undefined;
+  return {
+    cancel,
+    async next() {
+      if (failure) {
+        // A failure drops what the server has not sent yet.
+        await new Promise((resolve) => setTimeout(resolve, FLUSH_MS));
+        throw failure.error;
+      }
+      return next().catch((error) => {
+        failure = { error };
+        return brokenEnd(format, error instanceof Xlr8Error ? error.code : "IO");
+      });
+    },
+  };
+}
+
 export async function toResponse(runner: Runner, format: Format, options?: ResponseOptions): Promise<Response> {
   const bytes = bytesFor(runner, format, options);
   const headers = new Headers({ "content-type": MEDIA_TYPES[format], "x-content-type-options": "nosniff" });
   if (options?.filename !== undefined) headers.set("content-disposition", attachment(options.filename));
   // Once the status has gone out, a failure can only cut the body short.
   const first = await bytes.next();
-  return new Response(first ? streamOf(bytes, first) : streamOf(bytes), { headers });
+  return new Response(streamOf(withBrokenEnd(bytes, format), ...(first ? [first] : [])), { headers });
 }

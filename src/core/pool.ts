@@ -101,6 +101,14 @@ function leastBusy(limit: number): PooledWorker {
 
 const runHere: Run = async (name, job, buffers = []) => runLocally(name, job, buffers);
 
+/** Cloudflare drops a request whose client has gone without telling it, and its sessions would stay in the core. */
+const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<() => unknown>((release) => release());
+
+function releaseOnce(id: number, run: Run, done: (() => void) | undefined): () => Promise<void> {
+  let released: Promise<void> | undefined;
+  return () => (released ??= run("release", { id }).then(done, done));
+}
+
 /** One query's way to the core. */
 export class Compute {
   readonly #used = new Set<PooledWorker>();
@@ -138,10 +146,10 @@ export class Compute {
   open(weight: number): Session {
     const id = nextSessionId++;
     const worker = this.#pick(weight > LOCAL_BYTES ? weight : 0);
-    const done = worker?.use();
     const run = worker?.run ?? runHere;
-    let closed: Promise<void> | undefined;
-    const close = (): Promise<void> => (closed ??= run("release", { id }).then(done, done));
+    const release = releaseOnce(id, run, worker?.use());
+    const close = (): Promise<void> => release();
+    abandoned?.register(close, release);
     return { id, run, close };
   }
 

@@ -18,6 +18,14 @@ export const MEDIA_TYPES = {
 /** `arrow` is Arrow's IPC file, and `arrows` its IPC stream. */
 export type Format = keyof typeof MEDIA_TYPES;
 
+/** Bytes that no reader of the format accepts as its end. Parquet and Arrow's file lack their footer anyway. */
+export function brokenEnd(format: Format, code: string): Uint8Array {
+  // The start of a message of 4 KiB.
+  if (format === "arrows") return Uint8Array.of(255, 255, 255, 255, 0, 16, 0, 0, 0);
+  // A quote that is never closed.
+  return new TextEncoder().encode(`"The export failed here: ${code}`);
+}
+
 /** Nothing is given, not even a header, until the first rows are in: a query that fails at once gives no bytes. */
 export async function* bytesOf(
   format: Format,
