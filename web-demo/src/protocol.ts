@@ -83,7 +83,7 @@ export interface Series {
 export interface Step {
   label: string;
   fraction: number | null;
-  rows?: number;
+  rows: number;
   bytes?: number;
   /** Since this step began. */
   elapsedMs: number;

@@ -91,6 +91,12 @@ export function find(id: number, query: Query, limit?: number): Promise<Result> 
   );
 }
 
+/** Rejects a filter that is wrong, as far as that can be told with no request. */
+export async function check(query: Query): Promise<true> {
+  await withCursor(query, async (cursor) => "files" in query.origin && cursor.plan());
+  return true;
+}
+
 export function plan(id: number, query: Query): Promise<string> {
   return asJob(id, ({ signal }) =>
     withCursor(query, async (cursor) => planInWords(await cursor.plan({ signal }), query)),

@@ -22,7 +22,9 @@ export class Job {
       this.read = progress;
       const { fraction, rows, bytes, elapsedMs } = progress;
       this.report(
-        fraction === 1 ? { label: next, fraction: null } : { label: "Reading", fraction, rows, bytes, elapsedMs },
+        fraction === 1
+          ? { label: next, fraction: null, rows, elapsedMs: 0 }
+          : { label: "Reading", fraction, rows, bytes, elapsedMs },
       );
     };
     return { signal: this.signal, onProgress };

@@ -1,6 +1,6 @@
 /** Values in the syntax of MongoDB's shell. */
 
-import { Binary, type BSONValue } from "bson";
+import { Binary, BSONRegExp, type BSONValue, EJSON } from "bson";
 import type { Cell, Kind } from "../protocol.js";
 import { dateText, keyText } from "../syntax.js";
 
@@ -20,6 +20,7 @@ export const cut = (text: string, limit: number): string =>
 function bsonCell(value: BSONValue, limit: number): Cell {
   const type = value._bsontype;
   if (type === "ObjectId") return { text: `ObjectId("${value}")`, kind: "id" };
+  if (type === "Int32" || type === "Double") return scalarCell(value.valueOf(), limit) as Cell;
   if (type === "Long") return { text: String(value), kind: "number" };
   if (type === "Decimal128") return { text: `NumberDecimal("${value}")`, kind: "number" };
   if (value instanceof Binary) {
@@ -28,8 +29,13 @@ function bsonCell(value: BSONValue, limit: number): Cell {
     const base64 = new Binary(value.value().subarray(0, limit)).toString("base64");
     return { text: `BinData(${value.sub_type}, "${base64}")`, kind: "id" };
   }
-  if ("pattern" in value && "options" in value) return { text: `/${value.pattern}/${value.options}`, kind: "string" };
-  return { text: value.inspect().replace(/^new /, ""), kind: "id" };
+  if (value instanceof BSONRegExp) {
+    const { pattern, options } = value;
+    const call = `BSONRegExp(${JSON.stringify(pattern)}, "${options}")`;
+    return { text: /^[^/\r\n]+$/.test(pattern) ? `/${pattern}/${options}` : call, kind: "string" };
+  }
+  if (/^(MinKey|MaxKey|Timestamp)$/.test(type)) return { text: value.inspect().replace(/^new /, ""), kind: "id" };
+  return { text: EJSON.stringify(value, { relaxed: false }), kind: "id" };
 }
 
 /** Undefined for arrays and documents. */
@@ -40,7 +46,6 @@ function scalarCell(value: unknown, limit: number): Cell | undefined {
   if (typeof value === "boolean") return { text: String(value), kind: "boolean" };
   if (typeof value !== "object") return { text: Object.is(value, -0) ? "-0" : String(value), kind: "number" };
   if (value instanceof Date) return { text: dateText(value.getTime()), kind: "date" };
-  if (value instanceof RegExp) return { text: String(value), kind: "string" };
   // A document may have a field called _bsontype, but its prototype has none.
   return Object.getPrototypeOf(value)?._bsontype ? bsonCell(value as BSONValue, limit) : undefined;
 }

@@ -61,7 +61,7 @@ function structAt(field: Field, vector: Vector, row: number): unknown {
   const child = children[set];
   if (!child) return undefined;
   if (DataType.isTimestamp(child.type)) return dateAt(childAt(set), row);
-  return decodeAny({ [child.name]: childAt(set).get(row) });
+  return decodeAny({ [child.name]: childAt(set).get(row) }, { promoteValues: false });
 }
 
 /** Undefined where a typed column is null, which stands for null or missing, and where a mixed field is missing. */

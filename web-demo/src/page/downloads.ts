@@ -102,7 +102,10 @@ export class Downloads {
     if (!made) {
       const converted = await line.task
         .run(title, (id) => ask("convert", id, query, format))
-        .catch((failure) => void showError("download-error", failure));
+        .catch((failure) => {
+          showError("download-error", failure);
+          byId("download-tab").click();
+        });
       if (!converted) return;
       made = { url: URL.createObjectURL(converted.file), bytes: converted.file.size, rows: converted.rows };
     }

@@ -30,7 +30,12 @@ export class LongScroll {
       this.#follow();
       onScroll();
     });
-    scroller.addEventListener("scrollend", () => this.#isScaled && this.moveTo(this.top));
+    scroller.addEventListener("scrollend", () => {
+      this.#follow();
+      const [content, bar] = this.#ranges;
+      // Seldom, since setting the position cuts short a scroll that has just begun.
+      if (Math.abs(rescale(this.top, content, bar) - this.#scrollTop) > END_PIXELS) this.moveTo(this.top);
+    });
   }
 
   get #isScaled(): boolean {
@@ -54,6 +59,7 @@ export class LongScroll {
     this.#scrollTop = this.#scroller.scrollTop;
   }
 
+  /** Small moves take the thumb further than the content, until it is put back. */
   #follow(): void {
     const [content, bar] = this.#ranges;
     const { scrollTop } = this.#scroller;

@@ -21,6 +21,7 @@ function showSource(name?: string): void {
   opening.stop();
   workspace.close();
   showError("open-error");
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   for (const id of ["source", "close", "workspace"]) byId(id).hidden = name === undefined;
   byId("welcome").hidden = name !== undefined;
   byId("source-name").textContent = name ?? "";
@@ -83,7 +84,7 @@ async function openFiles(finding: Promise<FolderFile[]>): Promise<void> {
 
 onFiles(openFiles);
 byId("sample").addEventListener("click", () => openFiles(ask("sampleDump")));
-byId("close").addEventListener("click", () => showSource());
+for (const id of ["close", "start-over"]) byId(id).addEventListener("click", () => showSource());
 onConnect((origin, first) => {
   const name = `${origin.database}.${origin.collection}`;
   showSource(`${name} · ${new URL(origin.url).host}`);

@@ -10,7 +10,7 @@ const FONT = "11px system-ui, sans-serif";
 const TIME_LABELS = [
   [365 * 86_400_000, "{YYYY}", null, null, null, null, null, null, 0],
   [28 * 86_400_000, "{MMM}", "{MMM} {YYYY}", null, null, null, null, null, 0],
-  [86_400_000, "{MMM} {D}", null, null, null, null, null, null, 0],
+  [86_400_000, "{MMM} {D}", "{MMM} {D}, {YYYY}", null, null, null, null, null, 0],
   [60_000, "{HH}:{mm}", "{MMM} {D}, {HH}:{mm}", null, "{MMM} {D}, {HH}:{mm}", null, null, null, 0],
   [1000, "{HH}:{mm}:{ss}", null, null, null, null, null, null, 0],
   [1, "{mm}:{ss}.{fff}", null, null, null, null, null, null, 0],

@@ -13,14 +13,13 @@ onStep((job, step) => watchers.get(job)?.(step));
 let lastId = 0;
 
 function detailOf({ rows, bytes, elapsedMs }: Step): string {
-  if (rows === undefined) return "";
   const perSecond = (amount: number): number => (1000 * amount) / elapsedMs;
   const rates = [`${count(perSecond(rows))} rows/s`, ...(bytes ? [`${size(perSecond(bytes))}/s`] : [])];
   return [counted(rows, "row"), ...(elapsedMs < LEAST_RATE_MS ? [] : rates)].join(" · ");
 }
 
 function progressCard(id: number, title: string, cancel: () => void): HTMLElement {
-  const [label, detail] = [element("span"), element("span", { class: "muted" })];
+  const [label, detail] = [element("span"), element("span", { class: "muted" }, "Starting…")];
   const progress = element("progress", { "aria-label": title });
   const button = element("button", { type: "button" }, "Cancel");
   button.addEventListener("click", cancel);

@@ -28,6 +28,7 @@ function notify(notice?: Notice): void {
   const button = byId("notice-action");
   byId("notice").hidden = !notice;
   byId("notice").classList.toggle("failed", notice?.failed === true);
+  byId("notice-title").textContent = notice?.failed ? "This could not be read" : "Nothing was read";
   byId("notice-text").textContent = notice?.text ?? "";
   button.hidden = !notice?.action;
   [button.textContent, button.onclick] = notice?.action ?? ["", null];
@@ -48,6 +49,7 @@ export class Workspace {
   readonly #filter = byId<HTMLInputElement>("filter");
   readonly #reading = new Task();
   readonly #planning = new Task();
+  readonly #checking = new Task();
   readonly #sql = new SqlTab();
   readonly #downloads = new Downloads();
   readonly #grid = new Grid(byId("grid"), "Rows", (field) =>
@@ -64,14 +66,13 @@ export class Workspace {
   #allRows: number | undefined;
 
   constructor() {
-    onSubmit("filter-form", () => this.#change({ filter: this.#filter.value }));
+    onSubmit("filter-form", () => this.#setFilter(this.#filter.value));
     byId("clear-filter").addEventListener("click", () => this.#setFilter(""));
     this.#filter.addEventListener("input", () => showFilterError());
   }
 
   close(): void {
-    this.#reading.stop();
-    this.#planning.stop();
+    for (const task of [this.#reading, this.#planning, this.#checking]) task.stop();
     this.#wanted = this.#shown = this.#allRows = undefined;
     this.#filter.value = this.#shownPlan = "";
     for (const id of ["plan", "count", "timing"]) byId(id).textContent = "";
@@ -103,9 +104,13 @@ export class Workspace {
     await this.#run(query);
   }
 
-  #setFilter(filter: string): void {
+  /** Checked first, so that a slip of the hand does not end a long read. */
+  async #setFilter(filter: string): Promise<void> {
+    const origin = this.#wanted?.origin;
+    if (!origin) return;
     this.#filter.value = filter;
-    this.#change({ filter });
+    const isGood = await this.#checking.run(undefined, () => ask("check", { origin, filter })).catch(showFilterError);
+    if (isGood) this.#change({ filter });
   }
 
   #change(changes: Partial<Query>): void {
@@ -164,6 +169,7 @@ export class Workspace {
 
   #showViews(shown: boolean): void {
     for (const id of ["filter-form", "plan", "tab-row", "panels"]) byId(id).hidden = !shown;
+    byId("workspace").classList.toggle("unread", !shown);
   }
 
   /** Back to the rows in view. */
