@@ -17,11 +17,18 @@ export class Literal implements Cell {
 export const cut = (text: string, limit: number): string =>
   text.length > limit ? `${text.slice(0, limit).replace(/[\ud800-\udbff]$/, "")}…` : text;
 
+/** A large double gets an exponent, since its digits alone would read as an integer that it is not. */
+function numberText(value: number | bigint): string {
+  if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) return value.toExponential();
+  return Object.is(value, -0) ? "-0" : String(value);
+}
+
 function bsonCell(value: BSONValue, limit: number): Cell {
   const type = value._bsontype;
   if (type === "ObjectId") return { text: `ObjectId("${value}")`, kind: "id" };
   if (type === "Int32" || type === "Double") return scalarCell(value.valueOf(), limit) as Cell;
-  if (type === "Long") return { text: String(value), kind: "number" };
+  if (type === "Long")
+    return { text: Number.isSafeInteger(Number(`${value}`)) ? `${value}` : `NumberLong("${value}")`, kind: "number" };
   if (type === "Decimal128") return { text: `NumberDecimal("${value}")`, kind: "number" };
   if (value instanceof Binary) {
     if (value.sub_type === Binary.SUBTYPE_UUID && value.length() === 16)
@@ -44,7 +51,7 @@ function scalarCell(value: unknown, limit: number): Cell | undefined {
   if (value instanceof Literal) return { ...value };
   if (typeof value === "string") return { text: JSON.stringify(value.slice(0, limit)), kind: "string" };
   if (typeof value === "boolean") return { text: String(value), kind: "boolean" };
-  if (typeof value !== "object") return { text: Object.is(value, -0) ? "-0" : String(value), kind: "number" };
+  if (typeof value !== "object") return { text: numberText(value as number | bigint), kind: "number" };
   if (value instanceof Date) return { text: dateText(value.getTime()), kind: "date" };
   // A document may have a field called _bsontype, but its prototype has none.
   return Object.getPrototypeOf(value)?._bsontype ? bsonCell(value as BSONValue, limit) : undefined;

@@ -7,6 +7,7 @@ import type { Cell } from "../protocol.js";
 import { cut, Literal, written } from "./shell.js";
 
 const MAX_DATE = 8.64e15;
+const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
 
 export const bsonType = (field: Field): string | undefined => field.metadata.get("xlr8:type");
 
@@ -46,6 +47,13 @@ function dateAt(vector: Vector, row: number): Date | Literal {
   return Number.isNaN(time) ? new Literal(`new Date(${dataOf(vector).values[row]})`, "date") : new Date(time);
 }
 
+/** Arrow's getter drops a leading U+FEFF. */
+function scalarAt(vector: Vector, row: number) {
+  if (!DataType.isUtf8(vector.type)) return vector.get(row);
+  const { values, valueOffsets } = dataOf(vector);
+  return utf8.decode(values.subarray(valueOffsets[row], valueOffsets[row + 1]));
+}
+
 function intervalOf([months = 0, days = 0, low = 0, high = 0]: Int32Array): string {
   const parts = { months, days, seconds: (high * 2 ** 32 + (low >>> 0)) / 1e9 };
   const named = Object.entries(parts).flatMap(([unit, amount]) => (amount ? [`${amount} ${unit}`] : []));
@@ -61,7 +69,7 @@ function structAt(field: Field, vector: Vector, row: number): unknown {
   const child = children[set];
   if (!child) return undefined;
   if (DataType.isTimestamp(child.type)) return dateAt(childAt(set), row);
-  return decodeAny({ [child.name]: childAt(set).get(row) }, { promoteValues: false });
+  return decodeAny({ [child.name]: scalarAt(childAt(set), row) }, { promoteValues: false });
 }
 
 /** Undefined where a typed column is null, which stands for null or missing, and where a mixed field is missing. */
@@ -77,7 +85,7 @@ export function valueAt(field: Field, vector: Vector, row: number): unknown {
     const [item, items] = [type.children[0] as Field, vector.getChildAt(0) as Vector];
     return Array.from({ length: end - start }, (_, index) => valueAt(item, items, start + index));
   }
-  const value = vector.get(row);
+  const value = scalarAt(vector, row);
   if (DataType.isDate(type)) return new Literal(new Date(value).toJSON()?.split("T")[0] ?? "infinity", "date");
   if (DataType.isTime(type))
     return new Literal(new Date(Number(value) * 1000 ** (1 - type.unit)).toISOString().slice(11, -1), "date");
