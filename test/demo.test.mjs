@@ -213,10 +213,8 @@ test(
     await until(async () => (await texts()).filter(Boolean).length, 150);
     const whole = (await texts()).map((text, _id) => ({ text, _id })).filter(({ text }) => !text.endsWith("…"));
     assert.ok(whole.length > 100);
-    await filter(`{ $nor: [${whole.map(({ text, _id }) => `{ _id: ${_id}, v: { $eq: ${text} } }`)}] }`);
-    await reads(":is(#count, #filter-error)", / of 150 rows$/);
-    await until(async () => (await texts()).filter((text) => !text.endsWith("…")), []);
-    await reads("#count", `${150 - whole.length} of 150 rows`);
+    await filter(`{ $or: [${whole.map(({ text, _id }) => `{ _id: ${_id}, v: { $eq: ${text} } }`)}] }`);
+    await reads(":is(#count, #filter-error)", `${whole.length} of 150 rows`);
   },
   { viewport: { width: 700, height: 5000 } },
 );

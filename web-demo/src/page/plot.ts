@@ -13,7 +13,7 @@ const TIME_LABELS = [
   [86_400_000, "{MMM} {D}", "{MMM} {D}, {YYYY}", null, null, null, null, null, 0],
   [60_000, "{HH}:{mm}", "{MMM} {D}, {HH}:{mm}", null, "{MMM} {D}, {HH}:{mm}", null, null, null, 0],
   [1000, "{HH}:{mm}:{ss}", null, null, null, null, null, null, 0],
-  [1, "{mm}:{ss}.{fff}", null, null, null, null, null, null, 0],
+  [1, ":{ss}.{fff}", null, null, null, null, null, null, 0],
 ];
 const compact = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
 
@@ -26,7 +26,7 @@ function draw(frame: HTMLElement, { start, step, counts, values }: Series): uPlo
     fill: colour("--accent"),
     width: 0,
     points: { show: false },
-    paths: uPlot.paths.bars?.({ size: [0.8] }),
+    paths: uPlot.paths.bars?.({ size: [0.8, 64] }),
   };
   const mean = { stroke: colour("--accent"), width: 2, spanGaps: true };
   const middles = counts.map((_, index) => start + (index + 0.5) * step);
@@ -34,13 +34,13 @@ function draw(frame: HTMLElement, { start, step, counts, values }: Series): uPlo
     width: frame.clientWidth,
     height: frame.clientHeight,
     ms: 1,
-    padding: [10, 14, 0, 0],
+    padding: [10, 24, 0, 0],
     tzDate: (time) => uPlot.tzDate(new Date(time), "Etc/UTC"),
     legend: { show: false },
     cursor: { show: false },
     scales: {
       x: { range: [start, start + counts.length * step] },
-      y: values ? {} : { range: (_, __, most) => [0, Math.max(most, 1)] },
+      y: values ? {} : { range: (_, __, most) => [0, 1.08 * Math.max(most, 1)] },
     },
     axes: [
       { ...axis, size: 26, space: 90, grid: { show: false }, values: TIME_LABELS as uPlot.Axis.Values },

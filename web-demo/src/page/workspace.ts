@@ -97,6 +97,7 @@ export class Workspace {
       const read = (id: number) => ask("find", id, query, FIRST_ROWS);
       const rows = first ?? (await this.#reading.run("Rows", read, () => this.#cancelled(query)));
       if (!rows) return;
+      this.#shownPlan = "Reads only the first documents.";
       this.#show(query, rows, false);
     } catch (failure) {
       return this.#failed(query, failure as Failure);
