@@ -148,7 +148,9 @@ pub fn convert(job: &Job, input: Vec<u8>) -> Result<Converted> {
     }
     let wanted = all.get(job.skip..).unwrap_or_default();
     let wanted = &wanted[..job.take.map_or(wanted.len(), |take| take.min(wanted.len()))];
-    let digest = survey::digest(wanted).map_err(|failure| failure.located(&page, wanted))?;
+    // Only a server's cursor is ever opened again.
+    let digested = if job.filter.is_none() && matches!(job.input, Input::Page { .. }) { wanted } else { &[] };
+    let digest = survey::digest(digested).map_err(|failure| failure.located(&page, wanted))?;
     let mut taken = wanted.len();
     loop {
         match job.convert(&page, &wanted[..taken])? {
@@ -191,8 +193,11 @@ impl Job {
             let Some(table) = self.table(documents, hold, settings).map_err(in_page)? else {
                 return Ok(None);
             };
-            let (file, sections) =
-                shard::write(&table.layout, table.blocks.iter().map(|block| &block.batch), self.statistics)?;
+            let (file, sections) = shard::write(
+                &table.layout,
+                &table.blocks.iter().map(|block| &block.batch).collect::<Vec<_>>(),
+                self.statistics,
+            )?;
             out.shard = Some(file);
             out.report.shard = Some(ShardReport {
                 layout: table.layout.clone(),

@@ -79,6 +79,9 @@ impl Times {
 
     #[inline]
     fn of(document: Value, time_path: &[String]) -> Result<Self> {
+        if let Some(date @ Value { tag: tag::DATE, .. }) = path::get(document, time_path)? {
+            return Ok(Self { least: date.i64(), greatest: date.i64(), plain: true });
+        }
         let mut times = Self::NONE;
         let through_array = path::visit(document, time_path, &mut |value| {
             if let Some((time, _)) = value.time() {

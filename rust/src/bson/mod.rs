@@ -315,6 +315,19 @@ impl<'a> Iterator for Elements<'a> {
 
 #[inline(always)]
 pub fn is_utf8(bytes: &[u8]) -> bool {
+    // Most text is short and ASCII, which two overlapping words show.
+    const HIGH_BITS: u64 = 0x8080_8080_8080_8080;
+    let ends = match (bytes.first_chunk(), bytes.last_chunk(), bytes.first_chunk(), bytes.last_chunk()) {
+        _ if bytes.len() > 16 => HIGH_BITS,
+        (Some(first), Some(last), ..) => u64::from_le_bytes(*first) | u64::from_le_bytes(*last),
+        (.., Some(first), Some(last)) => (u32::from_le_bytes(*first) | u32::from_le_bytes(*last)).into(),
+        _ => bytes.iter().fold(0, |all, byte| all | byte).into(),
+    };
+    ends & HIGH_BITS == 0 || is_long_utf8(bytes)
+}
+
+#[inline(never)]
+fn is_long_utf8(bytes: &[u8]) -> bool {
     bytes.is_ascii() || simdutf8::basic::from_utf8(bytes).is_ok()
 }
 

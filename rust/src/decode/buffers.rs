@@ -170,6 +170,12 @@ impl Bytes {
         append(&mut self.data, value);
     }
 
+    #[inline(always)]
+    pub fn set_fixed<const N: usize>(&mut self, row: usize, value: [u8; N]) {
+        self.offsets.start(row, self.data.len());
+        self.data.extend_from_slice(&value);
+    }
+
     pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
         let buffers =
             vec![self.offsets.take(rows, self.data.len()), Buffer::from_vec(std::mem::take(&mut self.data))];

@@ -69,6 +69,48 @@ impl Leaf {
         })
     }
 
+    /// Stores the value at the front of `bytes` and gives the rest, if it is a sound one of the column's own type.
+    /// That is nearly every value, so it is told with one jump.
+    #[inline(always)]
+    pub fn take_plain<'a>(&mut self, row: usize, tag: u8, bytes: &'a [u8]) -> Option<&'a [u8]> {
+        #[inline(always)]
+        fn fixed<const N: usize>(bytes: &[u8], store: impl FnOnce([u8; N])) -> Option<&[u8]> {
+            let (value, rest) = bytes.split_first_chunk()?;
+            store(*value);
+            Some(rest)
+        }
+        match self {
+            Self::Float(column) if tag == tag::DOUBLE => {
+                fixed(bytes, |value| column.set(row, f64::from_le_bytes(value)))
+            }
+            Self::Int(column) if tag == tag::INT32 => {
+                fixed(bytes, |value| column.set(row, i32::from_le_bytes(value).into()))
+            }
+            Self::Int(column) if tag == tag::INT64 => {
+                fixed(bytes, |value| column.set(row, i64::from_le_bytes(value)))
+            }
+            Self::Timestamp(column, Unit::Ms) if tag == tag::DATE => {
+                fixed(bytes, |value| column.set(row, i64::from_le_bytes(value)))
+            }
+            Self::ObjectId(column) if tag == tag::OBJECT_ID => {
+                fixed(bytes, |id| column.set_fixed(row, object_id_hex(id)))
+            }
+            Self::Bool(column) if tag == tag::BOOL && matches!(bytes, [0 | 1, ..]) => {
+                fixed(bytes, |[value]| column.set(row, value == 1))
+            }
+            Self::String(column) if tag == tag::STRING => {
+                let (length, rest) = bytes.split_first_chunk()?;
+                let ([text @ .., 0], rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?
+                else {
+                    return None;
+                };
+                is_utf8(text).then(|| column.set(row, text))?;
+                Some(rest)
+            }
+            _ => None,
+        }
+    }
+
     #[inline(always)]
     pub fn set(&mut self, row: usize, value: Value) -> Result<Stored> {
         match (&mut *self, value.tag) {

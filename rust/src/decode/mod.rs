@@ -87,7 +87,11 @@ fn decode_unless_repeated(
     let mut blocks = Vec::new();
     let mut next = 0;
     while next < documents.len() {
-        let mut notes = Notes { null_on_mismatch: settings.null_on_mismatch, ..Notes::default() };
+        let mut notes = Notes {
+            null_on_mismatch: settings.null_on_mismatch,
+            wants_residue: settings.residue,
+            ..Notes::default()
+        };
         let (mut residues, mut last_residue) = (Bytes::default(), Vec::new());
         let (mut rows, mut bson_bytes) = (0, 0);
         while let Some(&document) = documents.get(next) {

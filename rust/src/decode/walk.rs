@@ -47,6 +47,8 @@ type Walked = std::result::Result<(), Stop>;
 pub struct Notes {
     pub null_on_mismatch: bool,
     pub mismatches: usize,
+    /// If not, the hot loop saves itself the writing, and `residue` means nothing.
+    pub wants_residue: bool,
     /// The residue of the current document.
     pub residue: Vec<u8>,
     /// Room that the items of lists take in the current block.
@@ -95,6 +97,9 @@ enum Position<'a> {
 impl Notes {
     #[inline(always)]
     fn head(&mut self, head: u8, position: Position) {
+        if let Position::Slot(slot @ ..0x7F) = position {
+            return self.residue.extend_from_slice(&[head, slot as u8 + 1]);
+        }
         self.residue.push(head);
         match position {
             Position::Slot(slot) => residue::write_varint(&mut self.residue, slot + 1),
@@ -170,6 +175,12 @@ impl<'a> Sink<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Kept out of the hot loop, which then stays small.
+    #[inline(never)]
+    fn put_field(&mut self, row: usize, slot: usize, value: Value, notes: &mut Notes) -> Walked {
+        self.put(row, Position::Slot(slot), value, notes)
     }
 
     fn put_nested(&mut self, row: usize, position: Position, value: Value, notes: &mut Notes) -> Walked {
@@ -252,16 +263,28 @@ impl<'a> Level<'a> {
         let mut previous = NO_SLOT;
         while let Some((&tag, after_tag)) = rest.split_first() {
             let (index, name, after_name) = self.keys.read(previous, after_tag)?;
-            let (value, after_value) = Value::read(tag, after_name)?;
-            (previous, rest) = (index, after_value);
+            previous = index;
             let Some(slot) = self.slots.get_mut(index) else {
+                let value;
+                (value, rest) = Value::read(tag, after_name)?;
                 self.pass_unknown(name, value, notes)?;
                 continue;
             };
             if std::mem::replace(&mut slot.visit, self.visits) == self.visits {
                 return Err(Stop::RepeatedName);
             }
-            slot.sink.put(row, Position::Slot(index), value, notes).map_err(|stop| stop.inside(name))?;
+            if let Sink::Leaf(leaf, _) = &mut slot.sink
+                && let Some(after_value) = leaf.take_plain(row, tag, after_name)
+            {
+                if notes.wants_residue {
+                    notes.head(tag, Position::Slot(index));
+                }
+                rest = after_value;
+                continue;
+            }
+            let value;
+            (value, rest) = Value::read(tag, after_name)?;
+            slot.sink.put_field(row, index, value, notes).map_err(|stop| stop.inside(name))?;
         }
         notes.residue.push(END);
         Ok(())

@@ -122,6 +122,9 @@ impl Matcher {
 
     /// The documents that match. The others are checked here, since nothing else will see damage in them.
     pub fn select<'a>(&self, documents: &[Value<'a>]) -> Outcome<Vec<Value<'a>>> {
+        if matches!(&self.0, Clause::All(clauses) if clauses.is_empty()) {
+            return Ok(documents.into());
+        }
         let (mut selected, mut key) = (Vec::new(), Vec::new());
         each(documents, |document| {
             match self.0.matches(document, &mut key)? {

@@ -1,5 +1,6 @@
 //! Parquet, for the cache and for users.
 
+mod encode;
 pub mod export;
 pub mod import;
 pub mod shard;

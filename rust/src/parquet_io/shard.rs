@@ -3,15 +3,18 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
+use arrow_select::concat::concat_batches;
 use bytes::Bytes;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::arrow::arrow_writer::ArrowWriterOptions;
 use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::{Compression, ZstdLevel};
+use parquet::file::metadata::ParquetMetaData;
 use parquet::file::properties::EnabledStatistics;
 use serde::Serialize;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::encode;
 use crate::block;
 use crate::error::Result;
 use crate::layout::{Extras, Layout};
@@ -29,27 +32,34 @@ pub fn checksum(bytes: &[u8]) -> String {
     format!("{:016x}", xxh3_64(bytes))
 }
 
-pub fn write<'a>(
-    layout: &Layout,
-    batches: impl Iterator<Item = &'a RecordBatch>,
-    statistics: bool,
-) -> Result<(Vec<u8>, Vec<Section>)> {
-    let schema = layout.schema(WITH_RESIDUE);
-    let properties = super::tuned_properties(&schema)
+/// For local queries, which skip a shard by the bounds of its columns. The library works those out.
+fn write_with_statistics(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData> {
+    let properties = super::tuned_properties(batch.schema_ref())
         .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
-        .set_statistics_enabled(if statistics { EnabledStatistics::Chunk } else { EnabledStatistics::None })
+        .set_statistics_enabled(EnabledStatistics::Chunk)
         .set_offset_index_disabled(true)
         .set_max_row_group_row_count(None);
-    // The manifest has the layout, and it would be most of a small shard.
     let options =
         ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
+    let mut writer = ArrowWriter::try_new_with_options(file, batch.schema(), options)?;
+    writer.write(batch)?;
+    Ok(writer.close()?)
+}
+
+/// The file has no Arrow schema: the manifest has the layout, and it would be most of a small shard.
+pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Result<(Vec<u8>, Vec<Section>)> {
+    let batch = match batches {
+        [only] => (*only).clone(),
+        _ => concat_batches(&layout.schema(WITH_RESIDUE), batches.iter().copied())?,
+    };
     let mut file = Vec::new();
-    let mut ends = vec![0; schema.fields().len()];
-    let mut writer = ArrowWriter::try_new_with_options(&mut file, schema, options)?;
-    for batch in batches {
-        writer.write(batch)?;
-    }
-    for group in writer.close()?.row_groups() {
+    let mut ends = vec![0; batch.num_columns()];
+    let metadata = if statistics {
+        write_with_statistics(&batch, &mut file)?
+    } else {
+        encode::write(&batch, &mut file)?
+    };
+    for group in metadata.row_groups() {
         for (leaf, chunk) in group.columns().iter().enumerate() {
             let (start, length) = chunk.byte_range();
             ends[group.schema_descr().get_column_root_idx(leaf)] = (start + length) as usize;
