@@ -74,7 +74,7 @@ function smallQueries(read) {
     return { rows };
   };
 
-  return [() => ask(1000), () => ask(200)];
+  return [() => ask(200), () => ask(100)];
 }
 
 const smallTable = (options) => async (filter) => (await table({ schema, ...options }, filter)).rows;

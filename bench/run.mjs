@@ -46,7 +46,7 @@ const CASES = [
     on: FLAT,
   },
   { id: "three", label: "xlr8-wasm, cold, three fields", against: "drain", on: ["orders"] },
-  { id: "smallDriver", label: "100 documents, driver, per 1,000 queries", once: true, on: ["candles"] },
+  { id: "smallDriver", label: "100 documents, driver, 200 queries", once: true, on: ["candles"] },
   { id: "small", label: "100 documents, cold", against: "smallDriver", once: true, on: ["candles"] },
   { id: "smallUncached", label: "100 documents, cache off", against: "smallDriver", once: true, on: ["candles"] },
   { id: "declared", label: "xlr8-wasm, cold, every field declared", against: "drain" },

@@ -33,7 +33,7 @@ export interface Piece {
 export interface Work {
   readonly step: number;
   readonly job: ConvertJob;
-  readonly input: Pick<Page, "bytes" | "locate" | "fraction">;
+  readonly input: Pick<Page, "bytes" | "locate" | "fraction" | "release">;
   readonly bsonBytes: number;
   readonly writer?: SpanWriter;
 }
@@ -70,6 +70,7 @@ async function convert(work: Work, context: Context): Promise<Converted> {
   const { job, step, input, writer } = work;
   const { report, buffers } = await callCore(work, context);
   const { layout, shape, groups, mismatches, taken, left } = report;
+  if (left === 0) input.release?.();
   const bsonBytes = Math.round((work.bsonBytes * taken) / Math.max(taken + left, 1));
   const shard = await writer?.store(report, buffers.at(-1) as Uint8Array, bsonBytes);
   const blocks = blocksOf(report.blockRows, buffers);

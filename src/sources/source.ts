@@ -18,6 +18,8 @@ export interface Page {
   readonly fraction?: number;
   /** Names the place of an offset in this page, for an error message. */
   locate?(offset: number): string;
+  /** Called once the bytes are no longer needed, so that their memory can hold another page. */
+  release?(): void;
 }
 
 /** A point in the server's log of writes. */

@@ -70,13 +70,15 @@ export class DumpSource implements Source {
   async *#cutByLengths(input: Input, pageBytes: number): AsyncGenerator<Page> {
     const { name, size } = this.#dump.file;
     let [position, seen, carried] = [0, 0, new Uint8Array()];
+    // Each 64 MB of new buffers would cost a full garbage collection.
+    const spare: Uint8Array<ArrayBuffer>[] = [];
     for (;;) {
-      const buffer = new Uint8Array(Math.max(Math.min(pageBytes, (size ?? Infinity) - position + 1), carried.length));
+      const buffer = spare.pop() ?? new Uint8Array(Math.min(pageBytes, (size ?? Infinity) + 1));
       buffer.set(carried);
       const filled = carried.length + (await input.read(buffer.subarray(carried.length)));
       if (filled === 0) return;
       const [end, documents] = wholeDocuments(buffer, filled);
-      carried = buffer.subarray(end, filled);
+      carried = buffer.slice(end, filled);
       if (end === 0) return yield* this.#throughCore(input, pageBytes, [position, seen], carried);
       const [start, before, bytes] = [position, seen, buffer.subarray(0, end)];
       [position, seen] = [position + end, seen + documents];
@@ -85,6 +87,7 @@ export class DumpSource implements Source {
         framing: "sequence",
         documents,
         fraction: size && position / size,
+        release: () => void spare.push(buffer),
         locate: (offset) =>
           `${name}, offset ${start + offset}, after ${before + wholeDocuments(bytes, offset)[1]} whole documents`,
       };
