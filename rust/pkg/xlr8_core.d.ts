@@ -139,6 +139,7 @@ export interface InitOutput {
     readonly export_finish: (a: number) => [number, number, number, number];
     readonly export_new: (a: number, b: number) => [number, number, number];
     readonly export_write: (a: number, b: number, c: number) => [number, number, number, number];
+    readonly free: (a: number) => void;
     readonly groupsToRead: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly importArrow: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly inference_add: (a: number, b: number, c: number) => [number, number];
@@ -148,6 +149,7 @@ export interface InitOutput {
     readonly inspectFilter: (a: number, b: number) => [number, number, number];
     readonly jsonLines: (a: number, b: number) => [number, number, number, number];
     readonly jsonToBson: (a: number, b: number) => [number, number, number];
+    readonly malloc: (a: number) => number;
     readonly merge_dictate: (a: number, b: number, c: number) => void;
     readonly merge_feed: (a: number, b: number, c: number) => [number, number];
     readonly merge_new: (a: number, b: number) => [number, number, number];
@@ -158,8 +160,6 @@ export interface InitOutput {
     readonly reply_report: (a: number) => [number, number];
     readonly sourceHash: () => [number, number];
     readonly widen: (a: number, b: number, c: number, d: number) => [number, number, number, number];
-    readonly free: (a: number) => void;
-    readonly malloc: (a: number) => number;
     readonly rust_zstd_wasm_shim_calloc: (a: number, b: number) => number;
     readonly rust_zstd_wasm_shim_free: (a: number) => void;
     readonly rust_zstd_wasm_shim_malloc: (a: number) => number;
