@@ -7,12 +7,13 @@ import { Thread } from "../runtime/thread.js";
 import { whenIdle } from "../runtime/timers.js";
 import { coreModule } from "../runtime/wasm.js";
 import { type Failure, toError } from "./failure.js";
+import { Inbox } from "./inbox.js";
 import { runLocally } from "./local.js";
 import type { Reply, TaskName, Tasks } from "./protocol.js";
 import type { Answer, WorkerApi } from "./worker.js";
 
 const MAX_TASK_ATTEMPTS = 3;
-const SPARE_BUFFERS = 2;
+
 /** A worker takes about as long to start as this much BSON takes to convert a few times over. */
 export const LOCAL_BYTES = 1 << 20;
 
@@ -31,7 +32,9 @@ export interface Session {
 
 class PooledWorker {
   readonly thread = new Thread<WorkerApi>("worker");
-  #spare: ArrayBuffer[] = [];
+  /** One for the task at hand and one for the next, so that the worker never waits. */
+  readonly #inboxes = [new Inbox(), new Inbox()];
+  readonly #waiting: ((inbox: Inbox) => void)[] = [];
   #users = 0;
   #cancelStop: (() => void) | undefined;
 
@@ -53,35 +56,24 @@ class PooledWorker {
     };
   }
 
-  /** Fresh memory costs a page fault for every 4 KiB, so the worker hands its inputs back to be filled again. */
-  #copy(bytes: Uint8Array): Uint8Array {
-    const index = this.#spare.findLastIndex((spare) => spare.byteLength >= bytes.length);
-    const buffer = index < 0 ? new ArrayBuffer(bytes.length + (bytes.length >> 2)) : this.#spare.splice(index, 1)[0];
-    const copy = new Uint8Array(buffer as ArrayBuffer, 0, bytes.length);
-    copy.set(bytes);
-    return copy;
-  }
-
   run: Run = async (name, job, buffers = []) => {
     const done = this.use();
+    const inbox = this.#inboxes.pop() ?? (await new Promise<Inbox>((resolve) => this.#waiting.push(resolve)));
     try {
       // The originals stay here: the driver keeps views into its replies, and a task may have to be sent again.
-      const copies = buffers.map((bytes) => this.#copy(bytes));
-      const moved = transfer(
-        copies,
-        copies.map((bytes) => bytes.buffer as ArrayBuffer),
-      );
-      const reply = await this.thread.call<Answer | Failure>((api) => api.run(name, job, moved));
+      const [copies, moved] = inbox.fill(buffers);
+      const reply = await this.thread.call<Answer | Failure>((api) => api.run(name, job, transfer(copies, moved)));
       if (!("code" in reply)) {
-        this.#spare = [...this.#spare, ...reply.spent]
-          .sort((a, b) => b.byteLength - a.byteLength)
-          .slice(0, SPARE_BUFFERS);
+        inbox.memory = reply.spent ?? inbox.memory;
         return { report: reply.report, buffers: reply.buffers } as Reply<typeof name>;
       }
       // After a trap the core's memory cannot be trusted.
       if (reply.code === "INTERNAL") void this.thread.stop();
       throw toError(reply);
     } finally {
+      const next = this.#waiting.shift();
+      if (next) next(inbox);
+      else this.#inboxes.push(inbox);
       done();
     }
   };

@@ -92,11 +92,14 @@ export async function* inOrder<T>(
       context.source.connections ?? Infinity,
     ),
   );
+  // Reading a file further ahead than the workers can take only costs memory.
+  const useful = context.source.server ? Infinity : (settings.workers + 1) * leastLaneBytes;
+  const laneBytes = Math.min(budget.pipelineBytes / width, useful);
   const lanes: Lane<T>[] = [];
   context.defer(() => windDown(lanes));
   for (let next = 0; next < producers.length || lanes.length > 0; lanes.shift()) {
     for (; lanes.length < width && next < producers.length; next++) {
-      lanes.push(new Lane(producers[next] as Producer<T>, budget.pipelineBytes / width, context));
+      lanes.push(new Lane(producers[next] as Producer<T>, laneBytes, context));
     }
     yield* (lanes[0] as Lane<T>).drain();
   }

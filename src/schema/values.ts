@@ -52,11 +52,27 @@ export function makeBinary(bytes: Uint8Array, subtype: number): BSON.Binary {
   return subtype === 4 && bytes.length === 16 ? new BSON.UUID(bytes) : new BSON.Binary(bytes, subtype);
 }
 
-const REGEX_TAG = 0x0b;
+const [STRING_TAG, DOCUMENT_TAG, ARRAY_TAG, REGEX_TAG] = [0x02, 0x03, 0x04, 0x0b];
+const MARK_START = 0xef;
+/** Where there is no Buffer, `bson` takes a U+FEFF at the start of a string for a byte-order mark. */
+const DROPS_MARKS = BSON.deserialize(BSON.serialize({ text: "\uFEFF" })).text === "";
+
+function restoreMarks(container: Document, bytes: Uint8Array, start: number): void {
+  const text = (at: number, length: number): string =>
+    new TextDecoder("utf-8", { ignoreBOM: true }).decode(bytes.subarray(at, at + length));
+  for (const [tag, nameAt, nameLength, at, length] of BSON.onDemand.parseToElements(bytes, start)) {
+    const name = text(nameAt, nameLength);
+    const value = Object.hasOwn(container, name) ? container[name] : undefined;
+    if (tag === STRING_TAG && typeof value === "string") setField(container, name, text(at + 4, length - 5));
+    if ((tag === DOCUMENT_TAG && isDocument(value)) || (tag === ARRAY_TAG && Array.isArray(value)))
+      restoreMarks(value as Document, bytes, at);
+  }
+}
 
 /** The driver's own decoding of one document, except that regular expressions keep their flags. */
 export function deserialize(bytes: Uint8Array): Document {
   const document = BSON.deserialize(bytes, { bsonRegExp: true });
+  if (DROPS_MARKS && bytes.includes(MARK_START)) restoreMarks(document, bytes, 0);
   return bytes.includes(REGEX_TAG) ? (promoteRegexes(document) as Document) : document;
 }
 

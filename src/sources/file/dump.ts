@@ -56,7 +56,7 @@ export class DumpSource implements Source {
     const { file, plain } = this.#dump;
     const input = await file.open();
     try {
-      const bytes = Math.floor(pageBytes / 2);
+      const bytes = Math.floor(pageBytes / 4);
       for await (const page of plain ? this.#cutByLengths(input, bytes) : this.#throughCore(input, bytes)) {
         signal.throwIfAborted();
         yield page;
@@ -70,7 +70,7 @@ export class DumpSource implements Source {
   async *#cutByLengths(input: Input, pageBytes: number): AsyncGenerator<Page> {
     const { name, size } = this.#dump.file;
     let [position, seen, carried] = [0, 0, new Uint8Array()];
-    // Each 64 MB of new buffers would cost a full garbage collection.
+    // New buffers would cost page faults and full garbage collections.
     const spare: Uint8Array<ArrayBuffer>[] = [];
     for (;;) {
       const buffer = spare.pop() ?? new Uint8Array(Math.min(pageBytes, (size ?? Infinity) + 1));
