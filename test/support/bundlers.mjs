@@ -20,6 +20,8 @@ export const bundlers = {
       entry: "./page.mjs",
       output: { path: out },
       performance: false,
+      // Names are still mangled. Compressing would take longer than the rest of the build.
+      optimization: { minimize: { javascript: { compress: false } } },
     };
     const stats = await promisify(webpack)(config);
     assert.ok(!stats.hasErrors() && !stats.hasWarnings(), stats.toString("errors-warnings"));

@@ -3,7 +3,7 @@ import { HERE } from "./no-disk.js";
 
 export class MongoClient {
   constructor() {
-    const advice = "Run `xlr8 proxy` and open its URL, or pass a collection of your own client to accelerate()";
+    const advice = "Run `xlr8 proxy` and open its URL";
     throw new Xlr8Error("UNSUPPORTED", `${HERE} has no MongoDB driver to open a URI with. ${advice}`);
   }
 }
