@@ -1,4 +1,4 @@
-// Opens a large dump in the browser demo, and downloads it as Parquet: node bench/demo.mjs [megabytes] [workload]
+// Opens a large dump in the browser demo, downloads it as Parquet, and sorts it: node bench/demo.mjs [megabytes] [workload]
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { closeSync, openAsBlob, openSync, statSync, writeSync } from "node:fs";
@@ -62,6 +62,9 @@ try {
     .then((text) => Promise.reject(new Error(text)));
   const timed = (work) => secondsOf(() => Promise.race([work(), failed]));
 
+  const showProgress = async () => console.error(String(await page.locator(".task").allTextContents()));
+  setInterval(() => showProgress().catch(() => undefined), 15_000).unref();
+
   const first = await timed(() => steps.choose(dump).then(() => page.locator("#grid .date").first().waitFor()));
   const all = first + (await timed(() => page.getByText(`${rows.toLocaleString("en-US")} rows in`).waitFor()));
   const chart = await timed(() => page.locator(".u-over").waitFor());
@@ -69,6 +72,13 @@ try {
   const parquet = await timed(async () => (saved = await steps.download("Parquet")));
   const file = await ParquetFile.fromFile(await openAsBlob(saved));
   assert.equal(file.metadata().fileMetadata().numRows(), rows);
+  await steps.tab("Rows");
+  const sort = await timed(() =>
+    steps
+      .header("timestamp")
+      .click()
+      .then(() => page.locator("[aria-sort=ascending]").waitFor()),
+  );
 
   const mb = (bytes) => `${Math.round(bytes / 1e6)} MB`;
   console.table({
@@ -78,6 +88,7 @@ try {
     Chart: `${chart.toFixed(1)} s more`,
     Parquet: `${mb(statSync(saved).size)} in ${parquet.toFixed(1)} s`,
     "Against the library in Node": `${(parquet / inNode).toFixed(1)} times its ${inNode.toFixed(1)} s`,
+    Sort: `${sort.toFixed(1)} s`,
     "The tab's peak memory": mb(peak),
     "The page's longest task over 50 ms": `${await page.evaluate(() => window.longest)} ms`,
   });

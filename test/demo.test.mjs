@@ -386,6 +386,13 @@ test("each download reads back as the filtered, sorted rows, with its size", asy
     "JSON Lines": ["jsonl", (file) => linesOf(file).map((line) => BSON.EJSON.parse(line)), expected],
   };
   const kilobytes = (file) => `${(statSync(file).size / 1000).toFixed(file === path ? 0 : 1)} kB`;
+  // A download that is cancelled saves nothing.
+  const saved = [];
+  page.on("download", (file) => saved.push(file.suggestedFilename()));
+  await page.evaluate(() => {
+    document.querySelector('[aria-label="Download CSV"]').click();
+    document.querySelector("#tasks").lastChild.querySelector("button").click();
+  });
   for (const [format, [ending, read, wanted]] of Object.entries(checks)) {
     const file = await download(format);
     assert.equal(basename(file), `dump.${ending}`);
@@ -393,6 +400,7 @@ test("each download reads back as the filtered, sorted rows, with its size", asy
     const line = await page.locator("#downloads li", { hasText: format }).locator(".measure").innerText();
     assert.match(line, new RegExp(`^${kilobytes(file)} · [\\d.]+% of ${kilobytes(path)} · 429 rows`));
   }
+  assert.deepEqual(saved, ["dump.parquet", "dump.arrow", "dump.csv", "dump.jsonl"]);
 });
 
 test("a bad file gets the library's message, and what is undamaged can be read", async (demo) => {

@@ -42,9 +42,11 @@ async function asJob<T>(id: number, work: (job: Job) => Promise<T>): Promise<T> 
 async function withCursor<T>({ origin, filter, sort }: Query, use: (cursor: OpenCursor) => Promise<T>): Promise<T> {
   const parsed = parseQuery(filter);
   const store = await storing;
+  // A large sort would otherwise load DuckDB, which is left for SQL.
+  const options = { ...origin, merge: "core" } as const;
   const collection = await ("url" in origin
-    ? open(origin.url, { ...origin, cache: store ? { store } : false })
-    : open(origin.files, origin));
+    ? open(origin.url, { ...options, cache: store ? { store } : false })
+    : open(origin.files, options));
   const cursor = collection.find(parsed);
   return use(sort ? cursor.sort(sort.field, sort.descending ? -1 : 1) : cursor).finally(() => collection.close());
 }

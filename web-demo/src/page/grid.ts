@@ -8,7 +8,7 @@ import { showRow } from "./row-dialog.js";
 import { ask, release } from "./worker.js";
 
 /** As in grid.css. */
-const [ROW_PIXELS, HEAD_PIXELS, CHARACTER_PIXELS, PADDING_PIXELS] = [30, 46, 7.6, 22];
+const [ROW_PIXELS, HEAD_PIXELS, PADDING_PIXELS] = [30, 46, 22];
 const MAX_CHARACTERS = 48;
 const [ROWS_AHEAD, COLUMNS_AHEAD] = [60, 6];
 const HEAD = -1;
@@ -21,9 +21,16 @@ interface Area {
 const indexes = ({ start, end }: Span): number[] => Array.from({ length: end - start }, (_, index) => start + index);
 const covers = (outer: Span, inner: Span): boolean => outer.start <= inner.start && outer.end >= inner.end;
 const widened = ({ start, end }: Span, by: number): Span => ({ start: Math.max(start - by, 0), end: end + by });
-const pixelsFor = (characters: number): number => Math.ceil(characters * CHARACTER_PIXELS) + PADDING_PIXELS;
 const captionOf = ({ type }: Column): string => (type === "date" ? "date, UTC" : type);
 const alignment = ({ numeric, mix }: Column): string => (numeric && !mix ? "numeric" : "");
+
+/** Cells are in a font of fixed width, but which one depends on the system. */
+function characterPixels(place: HTMLElement): number {
+  const context = element("canvas").getContext("2d") as CanvasRenderingContext2D;
+  const { fontSize, fontFamily } = getComputedStyle(place);
+  context.font = `${fontSize} ${fontFamily}`;
+  return context.measureText("0").width;
+}
 
 export class Grid {
   readonly #name: string;
@@ -62,6 +69,8 @@ export class Grid {
     const { rows = 0, columns = [] } = result ?? {};
     [this.#result, this.#sort, this.#fetched, this.#drawn] = [result, sort, undefined, ""];
     this.#window.replaceChildren();
+    const each = characterPixels(this.#scroller);
+    const pixelsFor = (characters: number): number => Math.ceil(characters * each) + PADDING_PIXELS;
     this.#edges = [pixelsFor(count(rows).length)];
     for (const column of columns) {
       const characters = Math.max(column.name.length + 2, captionOf(column).length, column.characters + 1);
