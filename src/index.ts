@@ -14,15 +14,16 @@ export type {
   SqlOptions,
 } from "./collection/options.js";
 export type { OpenCollection } from "./collection/own-collection.js";
+export type { ToParquetOptions } from "./collection/to-parquet.js";
+export type { ResponseOptions, StreamOptions } from "./collection/to-stream.js";
 export { encodeAny } from "./core/encode-any.js";
 export { parseQuery } from "./core/json.js";
 export { type ErrorCode, Xlr8Error } from "./errors.js";
 export type { Stats } from "./execution/context.js";
 export type { PlannedChunk, QueryPlan } from "./execution/describe.js";
 export type { Progress } from "./execution/settings.js";
-export * from "./exports-edge.js";
-export * from "./exports-s3.js";
 export type { Written } from "./output/files.js";
+export type { Format } from "./output/formats.js";
 export type { PartitionInfo } from "./output/partitions.js";
 export { diskStore } from "./runtime/disk-store.js";
 export { type AnyValue, decodeAny } from "./schema/any.js";
@@ -32,5 +33,9 @@ export type { SchemaSpec } from "./schema/spec.js";
 export { type ColumnType, type Fields, Types } from "./schema/types.js";
 export type { CollectionInfo } from "./sources/file/catalog.js";
 export type { FolderFile } from "./sources/file/inputs.js";
+export { opfsStore } from "./storage/opfs-store.js";
+export { type R2BucketLike, r2Store } from "./storage/r2-store.js";
+export type { S3Options } from "./storage/s3/config.js";
+export { s3Store } from "./storage/s3/store.js";
 export { memoryStore, type Store, type StoredFile } from "./storage/store.js";
 export type { CacheEntryStats, CacheStats } from "./storage/upkeep.js";

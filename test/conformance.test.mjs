@@ -294,6 +294,8 @@ for (const [name, { skip, start, disk, threads }] of Object.entries(RUNTIMES)) {
           (await call("documents", { file: new Binary(bytes), filter })).documents,
           await small.find(filter).toArray(),
         );
+      const marked = [{ _id: 1, text: "\uFEFFa", in: [{ text: "\uFEFF" }] }];
+      assert.deepEqual((await call("documents", { file: fileOf(marked), filter: {} })).documents, marked);
       const pipeline = [{ $group: { _id: "$m.device", sum: { $sum: "$n" } } }, { $sort: { _id: 1 } }];
       assert.deepEqual(
         await call("aggregate", { file: fileOf(all), pipeline }),

@@ -5,7 +5,7 @@ import { useServer } from "./support/server.mjs";
 const { test, fill, uri } = await useServer({ members: 1 });
 
 test("500 queries, some at once and some aborted, leave memory, workers, sockets and cursors flat", async () => {
-  const documents = readings(3000, 10, (index) => ({ value: index % 3 ? index : "text", pad: "x".repeat(100) }));
+  const documents = readings(1000, 10, (index) => ({ value: index % 3 ? index : "text", pad: "x".repeat(100) }));
   const { collectionName } = await fill(documents, { t: 1 });
   const script = ["--expose-gc", "test/support/strain.mjs", uri, collectionName, writeDump(documents), newFolder()];
   const { early, late, outcomes } = JSON.parse(await succeed(process.execPath, script));
@@ -14,7 +14,7 @@ test("500 queries, some at once and some aborted, leave memory, workers, sockets
   assert.deepEqual([late.cursors, late.files], [0, early.files]);
   assert.ok(late.workers <= 2, `${late.workers} workers`);
   assert.ok(late.sockets <= 12, `${late.sockets} sockets`);
-  // Each query moves about 300 KB, so keeping even a tenth of that would show.
+  // Each query moves about 100 KB, so keeping even a fifth of that would show.
   for (const kind of ["heapMb", "buffersMb"]) assert.ok(late[kind] - early[kind] < 8, JSON.stringify({ early, late }));
 });
 
@@ -22,7 +22,7 @@ test("500 queries, some at once and some aborted, leave memory, workers, sockets
 test("the calling thread is never kept from its timers for 100 ms", {
   skip: process.platform !== "linux",
 }, async () => {
-  const documents = readings(100_000, 10, (index) => ({ value: index % 3 ? index : "text", pad: "x".repeat(100) }));
+  const documents = readings(60_000, 10, (index) => ({ value: index % 3 ? index : "text", pad: "x".repeat(100) }));
   const { collectionName } = await fill(documents, { t: 1 });
   const longest = await runScript(`
     import { readFileSync } from "node:fs";

@@ -93,7 +93,7 @@ export function withSource(command: Command): Command {
     .option("--salvage", "read the good documents of a damaged file, and report the rest")
     .option("--snapshot", "read every chunk at one cluster time")
     .option("--no-cache", "neither read nor write the cache")
-    .option("--cache-dir <folder>", "the cache's folder (default: .cache/xlr8)")
+    .option("--cache-dir <folder>", "the cache's folder or s3:// prefix (default: .cache/xlr8)")
     .addOption(new Option("--freshness <mode>", "how cached rows are checked").choices(["auto", "trust"]))
     .option("-q, --quiet", "no progress bar or summary");
 }

@@ -1,12 +1,13 @@
 /** Finds the chunks that need not be read again. All others are read, and compared with their files by digest. */
 
+import { type ClusterTime, isBefore } from "../analysis/cluster-time.js";
 import { allOf, isVolatile, timeOf } from "../analysis/filter.js";
 import { difference, intersection, isEmpty, UNDATED, union } from "../analysis/region.js";
 import { joinIds } from "../core/groups.js";
 import type { IdRange } from "../core/protocol.js";
 import type { Context } from "../execution/context.js";
 import { isDate } from "../schema/values.js";
-import { type Change, type ClusterTime, type Facts, isBefore } from "../sources/source.js";
+import type { Change, Facts } from "../sources/source.js";
 import { mayHold } from "../storage/freshness.js";
 import { type Chunk, totalOf } from "./manifest.js";
 import { byStart, conditionOf, holds, regionOfSpan, type Span } from "./span.js";

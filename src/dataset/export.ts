@@ -1,5 +1,6 @@
 /** Brings a partitioned data set up to date with a query: plans, has the chunks run, and writes the manifest last. */
 
+import { isBefore } from "../analysis/cluster-time.js";
 import { parseSort } from "../analysis/sort.js";
 import type { Shape } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
@@ -8,7 +9,6 @@ import type { Query } from "../execution/request.js";
 import type { Settings } from "../execution/settings.js";
 import type { Written } from "../output/files.js";
 import { randomId } from "../runtime/io.js";
-import { isBefore } from "../sources/source.js";
 import { hashOf } from "../storage/entry.js";
 import type { Folder } from "../storage/folder.js";
 import { exportChunk, type Job, type Task } from "./chunk.js";

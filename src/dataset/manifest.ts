@@ -1,9 +1,9 @@
 /** A data set's own files, in format 1. Their names begin with `_`, which readers of data sets pass over. */
 
+import type { ClusterTime } from "../analysis/cluster-time.js";
 import { checksum } from "../core/local.js";
 import type { IdRange, Shape } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import type { ClusterTime } from "../sources/source.js";
 import { type Folder, writeWhole } from "../storage/folder.js";
 import type { Span } from "./span.js";
 

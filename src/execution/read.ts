@@ -1,11 +1,12 @@
 /** Carries out a plan's steps: fetches chunks, reads shards, and fills the cache on the way. */
 
+import type { ClusterTime } from "../analysis/cluster-time.js";
 import { allOf } from "../analysis/filter.js";
 import { isWider, type Projection } from "../analysis/projection.js";
 import { contains, hull, intersection, isEmpty, type Region } from "../analysis/region.js";
 import type { ConvertJob, View } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import type { ClusterTime, Page } from "../sources/source.js";
+import type { Page } from "../sources/source.js";
 import type { Share } from "../storage/cover.js";
 import type { Entry } from "../storage/entry.js";
 import { regionOfShard } from "../storage/freshness.js";

@@ -1,5 +1,6 @@
 /** What every source gives: pages of raw BSON. A server can also be asked about its data, to split and cache it. */
 
+import type { ClusterTime } from "../analysis/cluster-time.js";
 import type { Access } from "../analysis/explain.js";
 import type { Filter } from "../analysis/filter.js";
 import type { SortEntry } from "../analysis/sort.js";
@@ -20,12 +21,6 @@ export interface Page {
   locate?(offset: number): string;
   /** Called once the bytes are no longer needed, so that their memory can hold another page. */
   release?(): void;
-}
-
-/** A point in the server's log of writes. */
-export interface ClusterTime {
-  readonly t: number;
-  readonly i: number;
 }
 
 /** One cursor's worth of work, as plain data. */
@@ -131,8 +126,4 @@ export interface Server {
     timeField: string | undefined,
     seen: (change: Change) => void,
   ): Promise<ClusterTime>;
-}
-
-export function isBefore(a: ClusterTime, b: ClusterTime): boolean {
-  return a.t < b.t || (a.t === b.t && a.i < b.i);
 }

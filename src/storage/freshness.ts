@@ -1,5 +1,6 @@
 /** Asks the server what has changed since spans were fetched, and takes that out of them. */
 
+import { type ClusterTime, isBefore } from "../analysis/cluster-time.js";
 import { allOf, type Filter, regionCondition, timeOf } from "../analysis/filter.js";
 import {
   contains,
@@ -14,7 +15,7 @@ import {
   union,
 } from "../analysis/region.js";
 import { bsonTypeOf, isDate } from "../schema/values.js";
-import { type Change, type ClusterTime, type Facts, isBefore, type Server } from "../sources/source.js";
+import type { Change, Facts, Server } from "../sources/source.js";
 import type { Entry } from "./entry.js";
 import type { Shard, Span } from "./manifest.js";
 

@@ -1,11 +1,11 @@
 /** A span's manifest: written last, and the only thing that makes its shards count. `docs/cache.md` has the format. */
 
+import type { ClusterTime } from "../analysis/cluster-time.js";
 import type { Projection } from "../analysis/projection.js";
 import type { Region } from "../analysis/region.js";
 import { checksum } from "../core/local.js";
 import type { ShardReport, Times } from "../core/protocol.js";
 import type { Style } from "../schema/layout.js";
-import type { ClusterTime } from "../sources/source.js";
 
 export const FORMAT = 1;
 export const ROOT = `v${FORMAT}/`;

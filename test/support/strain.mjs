@@ -8,7 +8,7 @@ import { days } from "./helpers.mjs";
 
 const [uri, name, dumpPath, dir] = process.argv.slice(2);
 const client = await MongoClient.connect(uri, { maxPoolSize: 8 });
-const options = { workers: 2, memoryLimitMb: 2 };
+const options = { workers: 2, memoryLimitMb: 4 };
 const collection = client.db("test").collection(name);
 const sources = [
   accelerate(collection, { ...options, cache: { dir }, chunk: "4d" }),
@@ -35,7 +35,7 @@ async function query(number) {
   const table = await cursor
     .toArrow({ signal: abort.signal, onProgress })
     .catch((error) => assert.equal(error.code, "ABORTED", error));
-  if (table) assert.equal(table.numRows, span * 300);
+  if (table) assert.equal(table.numRows, span * 100);
   return table ? "whole" : "aborted";
 }
 

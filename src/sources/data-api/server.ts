@@ -1,24 +1,31 @@
 /** Answers questions about the data: by v1's `aggregate` where that can, and else by the proxy's `inspect`. */
 
+import type { ClusterTime } from "../../analysis/cluster-time.js";
 import type { Access } from "../../analysis/explain.js";
-import { type Filter, timeOf } from "../../analysis/filter.js";
+import type { Filter } from "../../analysis/filter.js";
 import type { SortEntry } from "../../analysis/sort.js";
 import { platform } from "../../runtime/platform.js";
 import type { Document } from "../../schema/values.js";
-import type { Change, ClusterTime, Facts, Server } from "../source.js";
+import { PipelineQuestions } from "../questions.js";
+import type { Change, Facts, Server } from "../source.js";
 import { type Channel, needsProxy } from "./channel.js";
 import { HttpFailure, isRefusal, notUnderstood } from "./failure.js";
 
 const UNKNOWN_INDEXES = "A plain Data API server does not say which indexes it has, so one cursor pages by key";
 const RATIONED = "A Cloudflare Worker may make few requests, so one stream carries the whole result";
 
-export class DataApiServer implements Server {
+export class DataApiServer extends PipelineQuestions implements Server {
   readonly isRefusal = isRefusal;
   readonly private = false;
   readonly #channel: Channel;
 
   constructor(channel: Channel) {
+    super();
     this.#channel = channel;
+  }
+
+  protected get hint(): string | Document | undefined {
+    return this.#channel.options.hint as string | Document | undefined;
   }
 
   get namespace(): string {
@@ -54,29 +61,8 @@ export class DataApiServer implements Server {
     const { hint = this.#channel.options.hint, limit, maxTimeMS } = given;
     const pipeline = [{ $match: filter }, ...(limit ? [{ $limit: limit }] : []), { $count: "n" }];
     const timed = maxTimeMS && (await this.#channel.isProxy()) ? { maxTimeMS } : {};
-    const [counted] = await this.#aggregate<{ n: number }>(pipeline, { hint, ...timed });
+    const [counted] = await this.aggregate<{ n: number }>(pipeline, { hint, ...timed });
     return Number(counted?.n ?? 0);
-  }
-
-  async countEach(filter: Filter, conditions: readonly Filter[]): Promise<number[]> {
-    const facets = conditions.map((condition, index) => [`c${index}`, [{ $match: condition }, { $count: "n" }]]);
-    const pipeline = [{ $match: filter }, { $facet: Object.fromEntries(facets) }];
-    const { hint } = this.#channel.options;
-    const [counts] = await this.#aggregate<Record<string, { n: number }[]>>(pipeline, { hint });
-    return conditions.map((_, index) => counts?.[`c${index}`]?.[0]?.n ?? 0);
-  }
-
-  async end(filter: Filter, field: string, direction: 1 | -1, hint?: string): Promise<number | undefined> {
-    const value = { $project: { _id: 0, value: `$${field}` } };
-    const pipeline = [{ $match: filter }, { $sort: { [field]: direction } }, { $limit: 1 }, value];
-    const [found] = await this.#aggregate<{ value: unknown }>(pipeline, { hint });
-    return timeOf([found?.value].flat().findLast((item) => timeOf(item) !== undefined));
-  }
-
-  /** Only the proxy says how large a collection is, so only it is sampled, and its replies are never capped. */
-  sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]> {
-    const value = { $project: { _id: 0, value: `$${field}`, type: { $type: `$${field}` } } };
-    return this.#aggregate([{ $sample: { size } }, { $match: filter }, value, { $sort: { value: 1 } }]);
   }
 
   async snapshotTime(): Promise<ClusterTime> {
@@ -103,7 +89,7 @@ export class DataApiServer implements Server {
     return answer;
   }
 
-  #aggregate<Row>(pipeline: Document[], options: Document = {}): Promise<Row[]> {
+  protected aggregate<Row>(pipeline: Document[], options: Document = {}): Promise<Row[]> {
     return this.#channel.ask<Row>("aggregate", { ...this.#channel.questionOptions, ...options, pipeline });
   }
 }

@@ -1,7 +1,8 @@
 /** What was written to a collection since some time, from its change stream. */
 
 import type { Timestamp } from "mongodb";
-import { type Change, type ClusterTime, isBefore } from "../source.js";
+import { type ClusterTime, isBefore } from "../../analysis/cluster-time.js";
+import type { Change } from "../source.js";
 import { PLAIN_VALUES, type Target } from "./target.js";
 
 /** A check that takes longer than this gives way to counting. */

@@ -1,8 +1,9 @@
 /** What kind of collection this is, how large, and what time it is there. */
 
 import type { CollectionInfo, Timestamp } from "mongodb";
+import { type ClusterTime, isBefore } from "../../analysis/cluster-time.js";
 import { canonical, isVolatile } from "../../analysis/filter.js";
-import { type ClusterTime, type Facts, isBefore } from "../source.js";
+import type { Facts } from "../source.js";
 import { PLAIN_VALUES, type Target } from "./target.js";
 import { unlessRefused } from "./transient.js";
 

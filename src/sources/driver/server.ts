@@ -1,21 +1,28 @@
 import type { Timestamp } from "mongodb";
+import type { ClusterTime } from "../../analysis/cluster-time.js";
 import { type Access, parseExplain } from "../../analysis/explain.js";
-import { type Filter, timeOf } from "../../analysis/filter.js";
+import type { Filter } from "../../analysis/filter.js";
 import type { SortEntry } from "../../analysis/sort.js";
 import { messageOf, Xlr8Error } from "../../errors.js";
 import type { Document } from "../../schema/values.js";
-import type { Change, ClusterTime, Facts, Server } from "../source.js";
+import { PipelineQuestions } from "../questions.js";
+import type { Change, Facts, Server } from "../source.js";
 import { readChanges } from "./changes.js";
 import { inspect } from "./inspect.js";
 import type { Target } from "./target.js";
 import { isRefusal } from "./transient.js";
 
-export class DriverServer implements Server {
+export class DriverServer extends PipelineQuestions implements Server {
   readonly isRefusal = isRefusal;
   readonly #target: Target;
 
   constructor(target: Target) {
+    super();
     this.#target = target;
+  }
+
+  protected get hint(): string | Document | undefined {
+    return this.#target.options.hint;
   }
 
   get namespace(): string {
@@ -60,25 +67,6 @@ export class DriverServer implements Server {
     return Number((await this.#target.command({ count: collection.collectionName, query: filter, ...given, hint })).n);
   }
 
-  async countEach(filter: Filter, conditions: readonly Filter[]): Promise<number[]> {
-    const facets = conditions.map((condition, index) => [`c${index}`, [{ $match: condition }, { $count: "n" }]]);
-    const pipeline = [{ $match: filter }, { $facet: Object.fromEntries(facets) }];
-    const [counts] = await this.#aggregate<Record<string, { n: number }[]>>(pipeline, this.#target.options.hint);
-    return conditions.map((_, index) => counts?.[`c${index}`]?.[0]?.n ?? 0);
-  }
-
-  async end(filter: Filter, field: string, direction: 1 | -1, hint?: string): Promise<number | undefined> {
-    const value = { $project: { _id: 0, value: `$${field}` } };
-    const pipeline = [{ $match: filter }, { $sort: { [field]: direction } }, { $limit: 1 }, value];
-    const [found] = await this.#aggregate<{ value: unknown }>(pipeline, hint);
-    return timeOf([found?.value].flat().findLast((item) => timeOf(item) !== undefined));
-  }
-
-  sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]> {
-    const value = { $project: { _id: 0, value: `$${field}`, type: { $type: `$${field}` } } };
-    return this.#aggregate([{ $sample: { size } }, { $match: filter }, value, { $sort: { value: 1 } }]);
-  }
-
   async snapshotTime(): Promise<ClusterTime> {
     const find = this.#target.collection.collectionName;
     try {
@@ -106,8 +94,8 @@ export class DriverServer implements Server {
     return readChanges(this.#target, since, until, timeField, seen);
   }
 
-  #aggregate<Row extends Document>(pipeline: Document[], hint?: string | Document): Promise<Row[]> {
+  protected aggregate<Row>(pipeline: Document[], { hint }: { hint?: string | Document } = {}): Promise<Row[]> {
     const options = { ...this.#target.questionOptions, batchSize: 100_000, ...(hint && { hint }) };
-    return this.#target.collection.aggregate<Row>(pipeline, options).toArray();
+    return this.#target.collection.aggregate<Row & Document>(pipeline, options).toArray();
   }
 }

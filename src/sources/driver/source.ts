@@ -1,7 +1,8 @@
 import type { AggregateOptions, Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mongodb";
+import type { ClusterTime } from "../../analysis/cluster-time.js";
 import type { Document } from "../../schema/values.js";
 import { dateFieldsOf } from "../date-fields.js";
-import type { ClusterTime, Page, Read, Source } from "../source.js";
+import type { Page, Read, Source } from "../source.js";
 import { batchesOf } from "./batches.js";
 import { batchesByCommand, commandsSuffice } from "./commands.js";
 import { DriverServer } from "./server.js";

@@ -1,0 +1,31 @@
+/** The questions about a server's data that are one pipeline each, however the pipeline reaches it. */
+
+import { type Filter, timeOf } from "../analysis/filter.js";
+import type { Document } from "../schema/values.js";
+import type { Server } from "./source.js";
+
+export abstract class PipelineQuestions implements Pick<Server, "countEach" | "end" | "sample"> {
+  /** The index that the caller's query is bound to, if any. */
+  protected abstract get hint(): string | Document | undefined;
+
+  protected abstract aggregate<Row>(pipeline: Document[], options?: { hint?: string | Document }): Promise<Row[]>;
+
+  async countEach(filter: Filter, conditions: readonly Filter[]): Promise<number[]> {
+    const facets = conditions.map((condition, index) => [`c${index}`, [{ $match: condition }, { $count: "n" }]]);
+    const pipeline = [{ $match: filter }, { $facet: Object.fromEntries(facets) }];
+    const [counts] = await this.aggregate<Record<string, { n: number }[]>>(pipeline, { hint: this.hint });
+    return conditions.map((_, index) => counts?.[`c${index}`]?.[0]?.n ?? 0);
+  }
+
+  async end(filter: Filter, field: string, direction: 1 | -1, hint?: string): Promise<number | undefined> {
+    const value = { $project: { _id: 0, value: `$${field}` } };
+    const pipeline = [{ $match: filter }, { $sort: { [field]: direction } }, { $limit: 1 }, value];
+    const [found] = await this.aggregate<{ value: unknown }>(pipeline, { hint });
+    return timeOf([found?.value].flat().findLast((item) => timeOf(item) !== undefined));
+  }
+
+  sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]> {
+    const value = { $project: { _id: 0, value: `$${field}`, type: { $type: `$${field}` } } };
+    return this.aggregate([{ $sample: { size } }, { $match: filter }, value, { $sort: { value: 1 } }]);
+  }
+}
