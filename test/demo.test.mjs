@@ -204,9 +204,7 @@ test(
   "any mixed value, as it is shown, is a filter that finds its row",
   async ({ page, choose, reads, until, filter }) => {
     const { seed } = property();
-    // In a browser the bson package drops a leading U+FEFF from the filter's text.
-    const value = fc.oneof(scalar, anyDocuments("a", "b c")).filter((v) => !BSON.EJSON.stringify(v).includes("\uFEFF"));
-    const values = fc.sample(value, { seed, numRuns: 150 });
+    const values = fc.sample(fc.oneof(scalar, anyDocuments("a", "b c")), { seed, numRuns: 150 });
     await choose(writeDump(values.map((v, _id) => ({ _id, v }))));
     await reads("#count", "150 rows");
     const texts = () => page.locator('#grid [role=gridcell][aria-colindex="3"]').allTextContents();

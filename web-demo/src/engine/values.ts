@@ -20,13 +20,13 @@ export function isMixed(field: Field): boolean {
 /** Columns here are of one batch, so of one chunk. */
 export const dataOf = (vector: Vector): Data => vector.data[0] as Data;
 
+const flooredBy = (ticks: bigint, by: bigint): number => Number((ticks < 0n ? ticks - by + 1n : ticks) / by);
+
 /** Arrow's getter throws for far dates. Digits below a millisecond are dropped, and a date past JavaScript's is NaN. */
 export function timeAt(vector: Vector, row: number): number {
   const ticks: bigint = dataOf(vector).values[row];
   const { unit } = vector.type as Timestamp;
-  const perMs = 1000n ** BigInt(Math.max(unit - 1, 0));
-  const time =
-    unit <= 1 ? Number(ticks) * (unit ? 1 : 1000) : Number((ticks < 0n ? ticks - perMs + 1n : ticks) / perMs);
+  const time = unit <= 1 ? Number(ticks) * (unit ? 1 : 1000) : flooredBy(ticks, unit === 2 ? 1000n : 1_000_000n);
   return Math.abs(time) <= MAX_DATE ? time : Number.NaN;
 }
 
