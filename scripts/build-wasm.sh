@@ -22,3 +22,4 @@ export XLR8_SOURCE_HASH
 CFLAGS_wasm32_unknown_unknown="-msimd128 -mbulk-memory" RUSTFLAGS="$flags" \
   wasm-pack build "$xlr8_root/rust" "${profile[@]}" --target web --mode no-install --no-pack --out-dir "$out" -- --locked
 rm -f "$out/.gitignore" "$out"/*.wasm.d.ts
+[ "${profile[0]}" != --release ] || node "$xlr8_root/scripts/strip-names.mjs" "$out/xlr8_core_bg.wasm"

@@ -57,7 +57,7 @@ const FORMS = {
   powershell: utf16(lines(SAMPLE)),
   "UTF-16 with no mark": utf16(lines(SAMPLE), ""),
   "UTF-16, big-endian": utf16(canonical(SAMPLE)).swap16(),
-  joined: text(`\uFEFF${canonical(SAMPLE.slice(0, 9))}\uFEFF/* 10 */\n${lines(SAMPLE.slice(9))}`),
+  joined: text(`\uFEFF${canonical(SAMPLE.slice(0, 9))}\uFEFF/* 10 */\n// more\n${lines(SAMPLE.slice(9))}`),
 };
 
 test("every format gives the same rows, gzipped or not, whatever the file is called", async () => {
@@ -102,6 +102,9 @@ test("a large stream is read once, a failing one says so, and closing lets go of
   const once = await open(stream(), { memoryLimitMb: 1 });
   assert.equal(await once.countDocuments(), SAMPLE.length);
   await assert.rejects(once.countDocuments(), failsWith("LIMIT_EXCEEDED", /only once/));
+
+  const oneChunk = await open(Readable.from([FORMS.bson]), { memoryLimitMb: 1 });
+  assert.equal(await oneChunk.countDocuments(), SAMPLE.length);
 
   async function* failing() {
     yield FORMS.bson;

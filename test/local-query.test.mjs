@@ -257,6 +257,8 @@ test("a Parquet file or folder answers the same, and skips row groups and partit
     );
   }
   assert.ok(filesIn(folder, ".parquet").length > 9);
+  await (await dumpOf(stored)).find({ n: 99 }).toParquet(file);
+  assert.equal(await (await open(file)).countDocuments(days(0, 1)), 0);
 });
 
 const ORDERS = readings(300, 10, (index) => ({
@@ -276,6 +278,7 @@ const PIPELINES = [
   [{ $unwind: "$tags" }, { $sortByCount: "$tags" }, { $sort: { count: -1, _id: 1 } }],
   [{ $match: { $expr: { $gt: ["$price", "$n"] } } }, { $count: "rows" }],
   [{ $addFields: { twice: { $multiply: ["$price", new Double(2)] }, day: { $dayOfMonth: "$t" } } }, { $limit: 3 }],
+  [{ $limit: 2 }, { $facet: { all: [{ $skip: 1 }] } }, { $unwind: "$all" }, { $replaceWith: "$all" }],
   [{ $match: { n: 99 } }, { $group: { _id: null, rows: { $sum: 1 } } }],
 ];
 

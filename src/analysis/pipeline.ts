@@ -78,7 +78,9 @@ export function rootsNamed(stages: readonly Document[]): Set<string> | undefined
 }
 
 export function dropsUnnamed(stages: readonly Document[]): boolean {
-  return stages.some((stage) => REPLACING.has(stageOf(stage)[0]));
+  // $facet hands on whole documents under another name.
+  const first = stages.map((stage) => stageOf(stage)[0]).find((name) => name === "$facet" || REPLACING.has(name));
+  return first !== undefined && first !== "$facet";
 }
 
 /** The fields of the input that the stages surely read: `$field` references before any stage makes new fields. */

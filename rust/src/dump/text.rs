@@ -73,7 +73,7 @@ impl Text {
     }
 
     /// Reads what starts at the parser's place: a document, or what may stand between documents.
-    fn item(&mut self, parser: &mut Parser, sink: &mut Sink) -> std::result::Result<(), Halt> {
+    fn item(&mut self, parser: &mut Parser, ended: bool, sink: &mut Sink) -> std::result::Result<(), Halt> {
         let rest = parser.rest();
         parser.position += match *rest {
             [b'{', ..] => {
@@ -93,6 +93,9 @@ impl Text {
             // Files that were joined have a mark each; Robo 3T numbers documents in comments.
             _ if rest.starts_with(BYTE_ORDER_MARK) => BYTE_ORDER_MARK.len(),
             [b'/', b'*', ..] => memchr::memmem::find(&rest[2..], b"*/").ok_or(Halt::Incomplete)? + 4,
+            [b'/', b'/', ..] => {
+                memchr::memchr(b'\n', rest).or(ended.then_some(rest.len())).ok_or(Halt::Incomplete)?
+            }
             [b'/'] | [0xEF] | [0xEF, 0xBB] => return Err(Halt::Incomplete),
             _ => return Err(parser.unexpected("a document, which starts with '{'").into()),
         };
@@ -128,7 +131,7 @@ impl Cutter for Text {
             if first == b'{' {
                 self.indent = self.indent_at(bytes, start).unwrap_or(self.indent);
             }
-            let (position, error) = match (self.item(&mut parser, sink), parser.fault.take()) {
+            let (position, error) = match (self.item(&mut parser, ended, sink), parser.fault.take()) {
                 (Ok(()), None) => continue,
                 (Ok(()), Some((position, error))) => {
                     sink.damaged(error, Place::Line(lines.at(position)))?;

@@ -4,7 +4,7 @@ import { parseValue } from "../../core/json.js";
 import type { Namespace, Series } from "../../core/protocol.js";
 import { Xlr8Error } from "../../errors.js";
 import { type Document, isDocument } from "../../schema/values.js";
-import type { Listing, SourceFile } from "./listing.js";
+import { type Listing, type SourceFile, UNNAMED_FOLDER } from "./listing.js";
 import { describeFile, firstDocument } from "./reader.js";
 
 export interface CollectionInfo {
@@ -102,7 +102,7 @@ async function inFolder({ name, files: all }: Listing): Promise<Found[]> {
     const stem = stemOf(file);
     // The oplog lies beside the databases' folders.
     const isOplog = /(^|\/)oplog$/.test(stem) && !metadata.has(stem);
-    const own = /^the /.test(name) || hasFolders ? "" : lastName(name);
+    const own = name === UNNAMED_FOLDER || hasFolders ? "" : lastName(name);
     const database = isOplog ? "" : (stem.split("/").at(-2) ?? own);
     found.push(await collectionOf(database, stems.has(stem) ? file : undefined, metadata.get(stem)));
   }

@@ -2,7 +2,7 @@
 
 import { messageOf, Xlr8Error } from "../../errors.js";
 import { onFile } from "../../runtime/files.js";
-import type { Input, Listing, SourceFile } from "./listing.js";
+import { type Input, type Listing, type SourceFile, UNNAMED_FOLDER } from "./listing.js";
 
 /** A file of a folder that is not on a disk. `path` is its place in the folder, with `/`. */
 export interface FolderFile {
@@ -82,7 +82,7 @@ function streamFile(chunks: AsyncIterator<unknown>, name: string, path: string, 
   function chunkAt(index: number): Promise<Uint8Array | undefined> {
     if (index === pulled) kept.set(pulled++, pull());
     const chunk = kept.get(index);
-    if (bytes > keptBytes) kept.delete(index);
+
     if (chunk) return chunk;
     throw new Xlr8Error(
       "LIMIT_EXCEEDED",
@@ -95,8 +95,14 @@ function streamFile(chunks: AsyncIterator<unknown>, name: string, path: string, 
     path,
     size: undefined,
     async open() {
-      let index = 0;
-      return inputOf(async () => chunkAt(index++));
+      let [index, passed] = [0, 0];
+      return inputOf(async () => {
+        // A look at the start must lose nothing, however large the first chunk is.
+        for (const earlier of passed > keptBytes ? kept.keys() : []) if (earlier < index) kept.delete(earlier);
+        const chunk = await chunkAt(index++);
+        passed += chunk?.length ?? 0;
+        return chunk;
+      });
     },
     async blob() {
       for (let index = 0; await chunkAt(index); index++) {
@@ -141,7 +147,7 @@ function folderListing(items: unknown[]): Listing {
   });
   files.sort((a, b) => (a.path < b.path ? -1 : 1));
   return {
-    name: files.length === 1 ? (files[0] as SourceFile).name : "the folder",
+    name: files.length === 1 ? (files[0] as SourceFile).name : UNNAMED_FOLDER,
     isFolder: files.length !== 1,
     files,
   };

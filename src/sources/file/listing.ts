@@ -19,6 +19,9 @@ export interface SourceFile {
   blob(): Promise<Blob>;
 }
 
+/** The name of a list of files that came with none. */
+export const UNNAMED_FOLDER = "the folder";
+
 export interface Listing {
   readonly name: string;
   readonly isFolder: boolean;

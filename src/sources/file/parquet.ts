@@ -117,6 +117,7 @@ export class ParquetSource implements Source {
   }
 
   whyUnknown({ path, subtle }: FieldUse): string | undefined {
+    if (this.#files.every((file) => file.rows === 0)) return undefined;
     const reaches = this.#files.map((file) => reachOf(file.columns, path));
     const name = `"${path.join(".")}"`;
     if (reaches.every((reach) => reach === "none"))
