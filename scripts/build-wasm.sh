@@ -19,7 +19,9 @@ XLR8_SOURCE_HASH=$(node "$xlr8_root/scripts/check-wasm.mjs" --print-source-hash)
 [ "${profile[0]}" = --release ] || XLR8_SOURCE_HASH=quick
 export XLR8_SOURCE_HASH
 
-CFLAGS_wasm32_unknown_unknown="-msimd128 -mbulk-memory" RUSTFLAGS="$flags" \
+# Only zstd's level 1 is used, and the code for the others is most of the library.
+unused=$(printf -- '-DZSTD_EXCLUDE_%s_BLOCK_COMPRESSOR ' DFAST GREEDY LAZY LAZY2 BTLAZY2 BTOPT BTULTRA)
+CFLAGS_wasm32_unknown_unknown="-msimd128 -mbulk-memory $unused" RUSTFLAGS="$flags" \
   wasm-pack build "$xlr8_root/rust" "${profile[@]}" --target web --mode no-install --no-pack --out-dir "$out" -- --locked
 rm -f "$out/.gitignore" "$out"/*.wasm.d.ts
 [ "${profile[0]}" != --release ] || node "$xlr8_root/scripts/strip-names.mjs" "$out/xlr8_core_bg.wasm"

@@ -32,7 +32,7 @@ export interface Outputs<Row> {
   batches(options?: BatchOptions): AsyncGenerator<RecordBatch, void>;
   /** Nested objects in the driver's types. */
   documents(options?: Options): AsyncGenerator<Row, void>;
-  /** One file, or with `partition` a Hive-style folder. Either appears whole or not at all. */
+  /** One file, or with `partition` a Hive-style folder. A file or local folder appears whole or not at all. */
   toParquet(destination: string | URL, options?: ToParquetOptions): Promise<Written>;
   /** The bytes of one file, made as fast as they are read. Cancelling the stream ends the run. */
   toStream(format: Format, options?: StreamOptions): ReadableStream<Uint8Array>;

@@ -6,9 +6,10 @@ use std::collections::VecDeque;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, BinaryArray, RecordBatch};
 use arrow_schema::SchemaRef;
-use arrow_select::interleave::interleave;
+
 use serde::{Deserialize, Serialize};
 
+use super::gather::{Pick, gather};
 use super::value::compare;
 use crate::block;
 use crate::error::{Error, Result};
@@ -53,7 +54,7 @@ pub struct Merge {
     starved: Vec<usize>,
     order: VecDeque<u32>,
     held: Vec<RecordBatch>,
-    picks: Vec<(usize, usize)>,
+    picks: Vec<Pick>,
     picked_bytes: usize,
     rows_left: u64,
 }
@@ -151,7 +152,7 @@ impl Merge {
         let columns = (0..schema.fields().len()).map(|column| {
             let sources: Vec<&dyn Array> =
                 self.held.iter().map(|batch| batch.column(column).as_ref()).collect();
-            Ok(interleave(&sources, &self.picks)?)
+            gather(&sources, &self.picks)
         });
         let batch = block::batch(schema, columns.collect::<Result<_>>()?, self.picks.len())?;
         self.picks.clear();

@@ -1,5 +1,6 @@
 //! Sorting. Documents are put in order before they are decoded, so no column is ever shuffled.
 
+mod gather;
 pub mod key;
 pub mod merge;
 pub mod partition;
