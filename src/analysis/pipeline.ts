@@ -16,7 +16,7 @@ const REPLACING = new Set([
   "$replaceWith",
 ]);
 
-export function stageOf(stage: Document): [name: string, operand: unknown] {
+function stageOf(stage: Document): [name: string, operand: unknown] {
   return entriesOf(stage)[0] as [string, unknown];
 }
 

@@ -13,7 +13,7 @@ export interface Region {
   readonly undated: boolean;
 }
 
-export const ALL_DATES: Range = { from: -Infinity, to: Infinity };
+const ALL_DATES: Range = { from: -Infinity, to: Infinity };
 export const EVERYTHING: Region = { ranges: [ALL_DATES], undated: true };
 export const NOTHING: Region = { ranges: [], undated: false };
 export const UNDATED: Region = { ranges: [], undated: true };

@@ -14,7 +14,7 @@ export function toPath(location: string | URL): string {
 }
 
 /** A hidden name beside `path`, which readers of data sets pass over. */
-export function temporaryBeside(path: string): string {
+function temporaryBeside(path: string): string {
   return join(dirname(path), `.${basename(path).slice(0, 60)}.${randomId()}.tmp`);
 }
 
