@@ -78,6 +78,7 @@ function smallQueries(read) {
 }
 
 const smallTable = (options) => async (filter) => (await table({ schema, ...options }, filter)).rows;
+const wholeDump = () => fromFile(dumpPath, { schema: schemaWithId });
 const converted = join(folder, "converted");
 const month = (day) => between(START + day * DAY, START + (day + 30) * DAY);
 const fill = () => table({ schema });
@@ -102,7 +103,8 @@ const CASES = {
   smallDriver: smallQueries(async (filter) => (await collection.find(filter).toArray()).length),
   small: smallQueries(smallTable()),
   smallUncached: smallQueries(smallTable({ cache: false })),
-  dump: [() => fromFile(dumpPath, { schema: schemaWithId })],
+  dump: [wholeDump],
+  dumpWarm: [wholeDump, wholeDump],
   dumpInferred: [() => fromFile(dumpPath)],
   dumpThree: [() => fromFile(dumpPath, { schema: threeFields })],
   dumpFiltered: [() => fromFile(dumpPath, { schema: schemaWithId }, { instrument: "EUR_USD" })],
@@ -140,6 +142,8 @@ clearInterval(ticker);
 
 const cached = statSync(dir, { throwIfNoEntry: false }) ? readdirSync(dir, { recursive: true }) : [];
 const cacheBytes = cached.reduce((sum, file) => sum + (file.includes(".") ? statSync(join(dir, file)).size : 0), 0);
-const peakMb = process.resourceUsage().maxRSS / 1024;
+// On Linux `maxRSS` starts at the parent's size.
+const status = process.platform === "linux" ? readFileSync("/proc/self/status", "utf8") : "";
+const peakMb = (/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS) / 1024;
 console.log(JSON.stringify({ ...result, seconds, peakMb, cacheMb: cacheBytes / 2 ** 20, timerLateMs: latest }));
 await client.close();
