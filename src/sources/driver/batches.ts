@@ -52,6 +52,7 @@ export async function* batchesOf(
   open: (disconnect: AbortSignal) => FindCursor<Uint8Array>,
   limit: number | undefined,
   signal: AbortSignal,
+  kill: (id: bigint) => Promise<unknown>,
 ): AsyncGenerator<Page> {
   signal.throwIfAborted();
   const disconnect = new AbortController();
@@ -59,7 +60,9 @@ export async function* batchesOf(
   let closing: Promise<void> | undefined;
   let grace: ReturnType<typeof setTimeout> | undefined;
   const close = (): Promise<void> => (closing ??= cursor.close().catch(() => undefined));
+  let interrupted: bigint | undefined;
   const interrupt = (): void => {
+    interrupted = cursor.id?.toBigInt();
     if (cursor.id) void close();
     else grace = setTimeout(() => disconnect.abort(), GRACE_MS);
   };
@@ -80,5 +83,7 @@ export async function* batchesOf(
     signal.removeEventListener("abort", interrupt);
     clearTimeout(grace);
     await close();
+    // A cursor that is killed just as a getMore ends can survive it.
+    if (interrupted) await kill(interrupted).catch(() => undefined);
   }
 }

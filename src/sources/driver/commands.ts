@@ -105,6 +105,9 @@ export async function* batchesByCommand(target: Target, read: Read, signal: Abor
   } finally {
     signal.removeEventListener("abort", interrupt);
     clearTimeout(grace);
+    // A cursor that is killed just as a getMore ends can survive it, so that kill is not trusted.
+    await killing;
+    killing = undefined;
     kill();
     await killing;
     await session.endSession().catch(() => undefined);
