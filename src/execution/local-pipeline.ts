@@ -4,6 +4,7 @@ import { dropsUnnamed, inputReferences, rootsNamed, splitHead, wordsIn } from ".
 import { type Block, documentBytes, documentColumn } from "../core/blocks.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { BSON } from "../runtime/bson.js";
+import { joinBytes } from "../runtime/io.js";
 import { bytesAt } from "../schema/rows.js";
 import { bsonTypeOf, type Document, deserialize, isDocument } from "../schema/values.js";
 import type { Page, Read, Source, Tools } from "../sources/source.js";
@@ -73,9 +74,7 @@ function* pagesOf(documents: Document[], pageBytes: number): Generator<Page> {
       parts.push(BSON.serialize(documents[next++] as Document, { ignoreUndefined: true }));
       size += (parts.at(-1) as Uint8Array).length;
     }
-    const bytes = new Uint8Array(size);
-    for (const part of parts.toReversed()) bytes.set(part, (size -= part.length));
-    yield { bytes, framing: "sequence", documents: parts.length, fraction: next / documents.length };
+    yield { bytes: joinBytes(parts), framing: "sequence", documents: parts.length, fraction: next / documents.length };
   }
 }
 

@@ -8,6 +8,7 @@
 
 import type { FindCursor } from "mongodb";
 import { Xlr8Error } from "../../errors.js";
+import { joinBytes } from "../../runtime/io.js";
 import type { Page } from "../source.js";
 
 /** An array's length, then its first element's type, the name "0" and its NUL. */
@@ -35,13 +36,7 @@ function takeBatch(cursor: FindCursor<Uint8Array>, first: Uint8Array): Page {
   }
   // A driver whose insides have changed is still read rightly, one document at a time.
   const parts = [first].concat(cursor.readBufferedDocuments());
-  const bytes = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  let offset = 0;
-  for (const part of parts) {
-    bytes.set(part, offset);
-    offset += part.length;
-  }
-  return { bytes, framing: "sequence", documents: parts.length };
+  return { bytes: joinBytes(parts), framing: "sequence", documents: parts.length };
 }
 
 /** How long a first reply is waited for after an abort, since a cursor cannot be killed before its id is known. */
