@@ -3,7 +3,8 @@
 import { resolve, sep } from "node:path";
 import type { Collection, MongoClient } from "mongodb";
 import { exportChunk } from "../dataset/chunk.js";
-import { holdsClaim, runInPlace } from "../dataset/writing.js";
+import { holdsClaim } from "../dataset/claim.js";
+import { runInPlace } from "../dataset/writing.js";
 import { Xlr8Error } from "../errors.js";
 import { Context } from "../execution/context.js";
 import type { Settings } from "../execution/settings.js";

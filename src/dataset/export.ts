@@ -21,7 +21,7 @@ import { Tally } from "./progress.js";
 import { byStart, holds, type Span } from "./span.js";
 import { filesOf, readState, withChunk } from "./state.js";
 import { type Subject, subjectOf } from "./subject.js";
-import { complete, inPlace, staged, type Writing } from "./writing.js";
+import { inPlace, staged, type Writing } from "./writing.js";
 
 /** With no schema to go by, this many chunks go ahead of the rest to find one. */
 const SCOUTS = 4;
@@ -177,10 +177,10 @@ export async function exportDataSet(query: Query, wanted: Wanted, context: Conte
   const start = { ...about, chunks: kept, files: [...state.files.values()], shape };
   const writing = isStaged
     ? staged(folder, start, state.version)
-    : inPlace(folder, start, { run, order: dispatch?.order });
+    : inPlace(folder, start, { run, order: dispatch?.order }, state);
   const update = new Update(start, { task, subject, settings, arrays, writing, dispatch }, context);
   try {
-    await writing.begin();
+    if (!(await writing.begin())) return await exportDataSet(query, wanted, context);
     await update.read(spans);
     await update.agreeOnColumns();
     if (update.chunks.every(({ files }) => files.length === 0)) await update.read(["all"]);
@@ -191,7 +191,7 @@ export async function exportDataSet(query: Query, wanted: Wanted, context: Conte
     const totals = { rows: totalOf(files, "rows"), bytes: totalOf(files, "bytes") };
     for (const path of await writing.land(chunks)) update.written.delete(path);
     const manifest = { completedAt: new Date().toJSON(), ...totals, ...about, chunks };
-    const filesRemoved = await complete(folder, manifest, keepManifest);
+    const filesRemoved = await writing.complete(manifest, keepManifest);
     context.stats.rows = totals.rows;
     update.tally.finish();
     return {

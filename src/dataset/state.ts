@@ -36,13 +36,15 @@ export interface State {
   readonly managed: boolean;
   /** Changes when any other run writes. */
   readonly version: string;
+  /** The run that has claimed the folder, whether or not it is still alive. */
+  readonly claimant: string | undefined;
 }
 
 export const isData = (key: string): boolean => /^([^/._][^/]*=[^/]*\/)*xlr8-\d+\.parquet$/.test(key);
 /** What a killed run can leave. */
 export const isDebris = (key: string): boolean => key.startsWith(WORK) || /(^|\/)\._?xlr8[^/]*\.tmp$/.test(key);
 export const failureKey = (run: string): string => `${WORK}${run}.failed`;
-export const receiptKey = (run: string, job: number): string => `${WORK}${run}-${job}.json`;
+export const receiptKey = (run: string, job: number | "removals"): string => `${WORK}${run}-${job}.json`;
 
 export async function forEachKey<T>(keys: readonly string[], act: (key: string) => Promise<T>): Promise<T[]> {
   const results: T[] = [];
@@ -63,10 +65,12 @@ export async function listOurs(folder: Folder): Promise<StoredFile[]> {
 }
 
 export function versionOf(listed: readonly StoredFile[]): string {
-  return JSON.stringify([MANIFEST, START].map((name) => listed.find(({ key }) => key === name)));
+  const isRecord = (key: string): boolean => key === MANIFEST || (key.startsWith(WORK) && key.endsWith(".json"));
+  const records = listed.filter(({ key }) => isRecord(key) && key !== CLAIM);
+  return JSON.stringify(records.sort((a, b) => (a.key < b.key ? -1 : 1)));
 }
 
-/** In the order in which their jobs were made. */
+/** In the order in which their jobs were made, and that of the removals last. */
 async function receiptsOf(
   folder: Folder,
   listed: readonly StoredFile[],
@@ -90,7 +94,7 @@ export async function readState(folder: Folder, warn: (message: string) => void)
   const unfinished = start?.run === manifest?.run ? undefined : start;
   const receipts = unfinished ? await receiptsOf(folder, listed, unfinished.run) : [];
   const contents = unfinished ?? manifest;
-  const marks = { version: versionOf(listed), managed: sizes.has(MANIFEST) || sizes.has(CLAIM) };
+  const marks = { version: versionOf(listed), managed: sizes.has(MANIFEST) || sizes.has(CLAIM), claimant: claim?.run };
   if (!contents || receipts.includes(undefined)) {
     if (sizes.has(MANIFEST) || sizes.has(START))
       warn(`The manifest of ${folder.name} is damaged, so everything is read again`);

@@ -2,9 +2,10 @@
 
 import { checksum } from "../core/local.js";
 import { hasCode, Xlr8Error } from "../errors.js";
-import type { Output } from "../runtime/io.js";
-import { type Folder, writeWhole } from "../storage/folder.js";
+import { type Folder, guarded, writeWhole } from "../storage/folder.js";
+import type { StoredFile } from "../storage/store.js";
 import type { Destination, Job } from "./chunk.js";
+import { checkClaim, holdsClaim, takeClaim, takenOver } from "./claim.js";
 import {
   type Chunk,
   CLAIM,
@@ -18,27 +19,31 @@ import {
   WORK,
   writeRecord,
 } from "./manifest.js";
-import { failureKey, filesOf, forEachKey, isData, isDebris, listOurs, receiptKey, versionOf } from "./state.js";
+import {
+  failureKey,
+  filesOf,
+  forEachKey,
+  isData,
+  isDebris,
+  listOurs,
+  receiptKey,
+  type State,
+  versionOf,
+} from "./state.js";
 
 const COMPARED_BYTES = 4 << 20;
 
 export type ChunkWork = (job: Job, destination: Destination) => Promise<Chunk>;
 
 export interface Writing {
-  begin(): Promise<void>;
+  /** False if another run has changed the folder since its state was read, so that the plan is out of date. */
+  begin(): Promise<boolean>;
   runJob(job: Job, work: ChunkWork): Promise<Chunk>;
   /** Leaves these chunks' files in their places, and gives the paths of those that turned out to be there already. */
   land(chunks: readonly Chunk[]): Promise<string[]>;
+  /** Removes the files that are no longer part of the data set, and gives their number. The manifest comes after. */
+  complete(manifest: Manifest, keepManifest: boolean): Promise<number>;
   abandon(error: unknown): Promise<void>;
-}
-
-function takenOver(folder: Folder): Xlr8Error {
-  return new Xlr8Error("EXPORT_FAILED", `Another export has taken over ${folder.name}. Run only one at a time there`);
-}
-
-export async function holdsClaim(folder: Folder, { run, order }: Claim): Promise<boolean> {
-  const claim = await readRecord<Claim>(folder, CLAIM);
-  return claim?.run === run && claim.order === order;
 }
 
 /** A job that replaces files where they lie, and leaves a receipt. It can be run again from any point. */
@@ -53,45 +58,56 @@ export async function runInPlace(
   const earlier = await readRecord<Receipt>(folder, key);
   if (earlier?.chunk) return earlier.chunk;
   const replacing = new Set(earlier?.replacing);
+  const guard = async (): Promise<void> => {
+    await checkClaim(folder, claim);
+    await beforeChange?.();
+  };
+  const claimed = guarded(folder, guard);
   const destination: Destination = {
     async announce(paths) {
-      if (!(await holdsClaim(folder, claim))) throw takenOver(folder);
-      await beforeChange?.();
+      await guard();
       for (const path of paths) replacing.add(path);
-      await Promise.all([writeRecord(folder, key, { replacing: [...replacing] }), folder.delete(MANIFEST)]);
+      await Promise.all([writeRecord(folder, key, { replacing: [...replacing] }), claimed.delete(MANIFEST)]);
     },
-    async create(path): Promise<Output> {
-      const output = await folder.create(path);
-      return {
-        write: (bytes) => output.write(bytes),
-        discard: () => output.discard(),
-        async commit() {
-          await beforeChange?.();
-          await output.commit();
-        },
-      };
-    },
+    create: (path) => claimed.create(path),
   };
   const chunk = await work({ ...job, files: job.files.filter(({ path }) => !replacing.has(path)) }, destination);
-  await beforeChange?.();
+  await guard();
   await writeRecord(folder, key, { replacing: [...replacing], chunk });
   return chunk;
 }
 
 /** Files take their places one by one, so what is done outlasts the process. */
-export function inPlace(folder: Folder, start: Start, claim: Claim): Writing {
+export function inPlace(folder: Folder, start: Start, claim: Claim, state: State): Writing {
+  const claimed = guarded(folder, () => checkClaim(folder, claim));
   return {
     async begin() {
-      await writeRecord(folder, START, start);
-      await writeRecord(folder, CLAIM, claim);
+      await takeClaim(folder, claim, state.claimant);
+      if (versionOf(await listOurs(folder)) !== state.version) {
+        await checkClaim(folder, claim);
+        return false;
+      }
+      await writeRecord(claimed, START, start);
+      return true;
     },
     runJob: (job, work) => runInPlace(folder, claim, job, work),
-    async land() {
-      if (!(await holdsClaim(folder, claim))) throw takenOver(folder);
-      return [];
+    land: async () => [],
+    async complete(manifest, keepManifest) {
+      const listed = await listOurs(folder);
+      // After the listing, so that nothing in it is a later run's.
+      await checkClaim(folder, claim);
+      const { gone, debris } = leftovers(folder, listed, manifest);
+      const removals = receiptKey(claim.run, "removals");
+      if (gone.length > 0) await writeRecord(folder, removals, { replacing: gone });
+      await publish(claimed, gone, keepManifest ? manifest : undefined);
+      const receipts = [...debris, ...(gone.length > 0 ? [removals] : [])].filter((key) => key !== CLAIM);
+      await forEachKey(receipts, (key) => folder.delete(key));
+      await claimed.delete(CLAIM);
+      return gone.length;
     },
     async abandon(error) {
-      if (!hasCode(error, "ABORTED")) await writeWhole(await folder.create(failureKey(claim.run)), new Uint8Array());
+      if (hasCode(error, "ABORTED") || !(await holdsClaim(folder, claim))) return;
+      await writeWhole(await folder.create(failureKey(claim.run)), new Uint8Array());
     },
   };
 }
@@ -117,7 +133,7 @@ export function staged(folder: Folder, start: Start, version: string): Writing {
     },
   };
   return {
-    begin: async () => undefined,
+    begin: async () => true,
     runJob: (job, work) => work(job, destination),
     async land(chunks) {
       const listed = await listOurs(folder);
@@ -135,29 +151,37 @@ export function staged(folder: Folder, start: Start, version: string): Writing {
       await forEachKey(moving, async (path) => folder.move?.(waiting.get(path) as string, path));
       return same;
     },
+    async complete(manifest, keepManifest) {
+      const { gone, debris } = leftovers(folder, await listOurs(folder), manifest);
+      await publish(folder, gone, keepManifest ? manifest : undefined);
+      await forEachKey(debris, (key) => folder.delete(key));
+      return gone.length;
+    },
     async abandon() {
       for (const key of waiting.values()) await folder.delete(key);
     },
   };
 }
 
-/** Removes the files that are no longer part of the data set, and gives their number. The manifest comes after. */
-export async function complete(folder: Folder, manifest: Manifest, keepManifest: boolean): Promise<number> {
-  const listed = new Map((await listOurs(folder)).map(({ key, size }) => [key, size]));
+/** Checks that the manifest's files are there, and gives the other data files, and what runs have left but their start. */
+function leftovers(folder: Folder, listed: StoredFile[], manifest: Manifest): { gone: string[]; debris: string[] } {
+  const sizes = new Map(listed.map(({ key, size }) => [key, size]));
   for (const { path, bytes } of manifest.chunks.flatMap(filesOf)) {
-    if (listed.get(path) !== bytes)
+    if (sizes.get(path) !== bytes)
       throw new Xlr8Error(
         "EXPORT_FAILED",
         `${folder.name}/${path} was removed or changed during the export. Run it again`,
       );
-    listed.delete(path);
+    sizes.delete(path);
   }
-  const gone = [...listed.keys()].filter(isData);
-  if (gone.length > 0 || !keepManifest) await folder.delete(MANIFEST);
+  const rest = [...sizes.keys()].filter((key) => key !== START);
+  return { gone: rest.filter(isData), debris: rest.filter(isDebris) };
+}
+
+async function publish(folder: Folder, gone: readonly string[], manifest: Manifest | undefined): Promise<void> {
+  if (gone.length > 0 || !manifest) await folder.delete(MANIFEST);
   await forEachKey(gone, (key) => folder.delete(key));
-  if (keepManifest) await writeRecord(folder, MANIFEST, manifest);
+  if (manifest) await writeRecord(folder, MANIFEST, manifest);
   // Receipts are believed only beside their start, so that goes first.
   await folder.delete(START);
-  await forEachKey([...listed.keys()].filter(isDebris), (key) => folder.delete(key));
-  return gone.length;
 }
