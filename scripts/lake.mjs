@@ -2,13 +2,17 @@
 import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { AwsClient } from "aws4fetch";
 import { freePort } from "./mongod.mjs";
-import { findPython, toolsFolder } from "./tools.mjs";
+import { findPython, fromCondaForge, toolsFolder } from "./tools.mjs";
 
 // Debian's redis-server is only a link to a program in redis-tools.
 const REDIS_PACKAGES = ["redis-tools", "libjemalloc2", "liblzf1", "libatomic1"];
+
+const S3_KEYS = { accessKeyId: "AKIALOOPBACKONLY", secretAccessKey: "secret-of-the-test-bucket" };
 
 const works = (command) => spawnSync(command, ["--version"], { stdio: "ignore" }).status === 0;
 
@@ -43,6 +47,12 @@ export function findRedis() {
 
 export const findMoto = () => findPython("s3", ["moto[s3]", "flask", "flask-cors"]);
 
+export function findSeaweed() {
+  const path = fromCondaForge("seaweedfs", "4.18", "weed", "version");
+  if (!path) throw new Error("it comes from conda-forge, which takes micromamba");
+  return path;
+}
+
 /** Starts a process, waits until it prints `ready`, and gives the function that stops it. */
 async function startUntil(ready, command, parameters, env = {}) {
   const child = spawn(command, parameters, { stdio: ["ignore", "pipe", "pipe"], env: { ...process.env, ...env } });
@@ -71,18 +81,67 @@ export async function startRedis(binary, password) {
   return { url: `redis://:${password}@127.0.0.1:${port}`, stop: await startUntil(/Ready to accept/, binary, flags) };
 }
 
+function s3At(port, stop) {
+  const endpoint = `http://127.0.0.1:${port}`;
+  const client = new AwsClient({ ...S3_KEYS, service: "s3", region: "us-east-1" });
+  const request = (path, init) => client.fetch(`${endpoint}/${path}`, init);
+  return { options: { endpoint, ...S3_KEYS }, request, stop };
+}
+
 /** `pageSize` is the most keys in one page of a listing. */
 export async function startS3(python, { pageSize = 1000 } = {}) {
   const port = await freePort();
   const parameters = ["-m", "moto.server", "--host", "127.0.0.1", "--port", port];
   const env = { MOTO_S3_DEFAULT_MAX_KEYS: pageSize, AWS_EC2_METADATA_DISABLED: "true" };
-  const stop = await startUntil(/Running on/, python, parameters, env);
-  const endpoint = `http://127.0.0.1:${port}`;
-  const keys = { accessKeyId: "AKIALOOPBACKONLY", secretAccessKey: "secret-of-the-test-bucket" };
-  const client = new AwsClient({ ...keys, service: "s3", region: "us-east-1" });
-  const request = (path, init) => client.fetch(`${endpoint}/${path}`, init);
-  await request("lake", { method: "PUT" });
-  return { options: { endpoint, ...keys }, request, stop };
+  const server = s3At(port, await startUntil(/Running on/, python, parameters, env));
+  await server.request("lake", { method: "PUT" });
+  return server;
+}
+
+/** An S3 server that checks signatures, checksums and conditions. It rewrites keys that hold `//` or a backslash. */
+export async function startSeaweed(binary) {
+  const folder = mkdtempSync(join(tmpdir(), "seaweed-"));
+  const credentials = [{ accessKey: S3_KEYS.accessKeyId, secretKey: S3_KEYS.secretAccessKey }];
+  const identities = [{ name: "tests", credentials, actions: ["Admin", "Read", "Write", "List"] }];
+  writeFileSync(join(folder, "s3.json"), JSON.stringify({ identities }));
+  const flags = {
+    dir: folder,
+    ip: "127.0.0.1",
+    "ip.bind": "127.0.0.1",
+    "master.peers": "none",
+    "master.telemetry": false,
+    "master.volumeSizeLimitMB": 256,
+    "volume.max": 100,
+    "volume.minFreeSpace": 0,
+    "filer.localSocket": join(folder, "filer.sock"),
+    s3: true,
+    "s3.config": join(folder, "s3.json"),
+    "s3.localSocket": join(folder, "s3.sock"),
+    "s3.port.iceberg": 0,
+  };
+  const parts = ["master", "volume", "filer", "s3"];
+  const names = parts.flatMap((part) => [`${part}.port`, `${part}.port.grpc`]);
+  const ports = new Set();
+  while (ports.size < names.length) ports.add(await freePort());
+  for (const [index, port] of [...ports].entries()) flags[names[index]] = port;
+
+  const parameters = ["server", ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)];
+  // A new master takes 15 seconds over a bucket's second volume, and writes wait for it.
+  const env = { WEED_MASTER_VOLUME_GROWTH_COPY_1: "1" };
+  const stop = await startUntil(/Start Seaweed S3 API Server/, binary, parameters, env);
+  // No flag moves these.
+  const sockets = parts.map((part) => `/tmp/seaweedfs-${part}-grpc-${flags[`${part}.port.grpc`]}.sock`);
+  const server = s3At(flags["s3.port"], async () => {
+    await stop();
+    for (const path of [folder, ...sockets]) rmSync(path, { recursive: true, force: true });
+  });
+  // It says so a moment before it listens.
+  for (let tries = 1; ; tries++) {
+    const reply = await server.request("lake", { method: "PUT" }).catch((error) => ({ error }));
+    if (reply.ok) return server;
+    if (tries === 1200) throw new Error("SeaweedFS makes no bucket", { cause: reply.error ?? (await reply.text()) });
+    await sleep(100);
+  }
 }
 
 /** The variables that give a process these options. */

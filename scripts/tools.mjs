@@ -16,20 +16,21 @@ const systemPython = isWindows ? "python" : "python3";
 const works = (command, ...parameters) => spawnSync(command, parameters, { stdio: "ignore" }).status === 0;
 const run = (command, ...parameters) => execFileSync(command, parameters, { stdio: ["ignore", "ignore", 2] });
 
-function mongodFromCondaForge(series) {
-  const folder = join(toolsFolder, `mongodb-${series}`);
-  const path = join(folder, isWindows ? "Library/bin/mongod.exe" : "bin/mongod");
-  if (works(path, "--version")) return path;
+/** The path of one of a package's programs, or undefined. `probe` is a parameter with which it exits at once. */
+export function fromCondaForge(name, version, program, probe = "--version") {
+  const folder = join(toolsFolder, `${name}-${version}`);
+  const path = join(folder, isWindows ? `Library/bin/${program}.exe` : `bin/${program}`);
+  if (works(path, probe)) return path;
   if (!works("micromamba", "--version")) return undefined;
-  console.error(`Installing MongoDB ${series} from conda-forge…`);
+  console.error(`Installing ${name} ${version} from conda-forge…`);
   rmSync(folder, { recursive: true, force: true });
   try {
     const channel = ["--override-channels", "--channel", "conda-forge"];
-    run("micromamba", "create", "--quiet", "--yes", "--prefix", folder, ...channel, `mongodb=${series}`);
+    run("micromamba", "create", "--quiet", "--yes", "--prefix", folder, ...channel, `${name}=${version}`);
   } catch (error) {
     console.error(`It could not be had there: ${error.message}`);
   }
-  return works(path, "--version") ? path : undefined;
+  return works(path, probe) ? path : undefined;
 }
 
 /** The one on PATH, unless XLR8_MONGODB asks for a series; else conda-forge's; else MongoDB's own download. */
@@ -40,8 +41,8 @@ export async function findMongod() {
   if (!Object.hasOwn(MONGODB_RELEASES, series)) {
     throw new Error(`XLR8_MONGODB must be one of ${Object.keys(MONGODB_RELEASES).join(", ")}, not "${series}"`);
   }
-  const fromCondaForge = mongodFromCondaForge(series);
-  if (fromCondaForge) return fromCondaForge;
+  const installed = fromCondaForge("mongodb", series, "mongod");
+  if (installed) return installed;
   const { MongoBinary } = await import("mongodb-memory-server-core");
   return MongoBinary.getPath({ version: MONGODB_RELEASES[series], downloadDir: join(toolsFolder, "mongodb") });
 }

@@ -5,7 +5,7 @@ import { run } from "node:test";
 import { spec } from "node:test/reporters";
 import { fileURLToPath } from "node:url";
 import { chromiumBinary } from "./support/chromium.mjs";
-import { motoPython, redisBinary } from "./support/lake-tools.mjs";
+import { motoPython, redisBinary, seaweedBinary } from "./support/lake-tools.mjs";
 import { mongodBinary, pythonReaders, sharedData } from "./support/tools.mjs";
 
 /** These start first, longest first, so that no core is left to run a long one alone at the end. */
@@ -38,6 +38,7 @@ const tools = [
   await chromiumBinary(),
   await redisBinary(),
   await motoPython(),
+  await seaweedBinary(),
 ];
 const only = process.argv.slice(2);
 const files = readdirSync(folder)

@@ -22,17 +22,13 @@ import {
   times,
   writeDump,
 } from "./support/helpers.mjs";
-import { useS3 } from "./support/lake.mjs";
+import { answer, useS3 } from "./support/lake.mjs";
 import { useServer } from "./support/server.mjs";
 
 const [s3, mongo] = await Promise.all([useS3(), useServer()]);
 const test = (name, body) => plainTest(name, { skip: s3.skip }, body);
 const bytesOf = (text) => new TextEncoder().encode(text);
 const textOf = (bytes) => new TextDecoder().decode(bytes);
-const answer = (response, status, code, headers) => {
-  response.writeHead(status, headers).end(`<Error><Code>${code}</Code><Message>so it is</Message></Error>`);
-  return true;
-};
 const openUploads = async () => (await (await s3.request("lake?uploads")).text()).match(/<Upload>/g)?.length ?? 0;
 const ODD_KEYS = ["a b", "a+b", "a%20b", "é😀", "a&b<c>", "x=%2F/y", "q?r#s", "it's (so)*!"];
 
@@ -203,7 +199,7 @@ test("retries end, a cut listing is no listing, and the bucket's region is follo
   const prefix = s3.newPrefix();
   await s3Store(prefix).put("dump.bson", readFileSync(writeDump(readings(5))));
   const unlisted = await s3.through(
-    ({ url }, response) => url.includes("list-type") && answer(response, 503, "SlowDown"),
+    ({ url }, response) => url.includes("list-type") && answer(response, 500, "InternalError"),
   );
   const withoutMetadata = assert.rejects(
     open(`${prefix}/dump.bson`, { s3: unlisted.options }),

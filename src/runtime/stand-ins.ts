@@ -18,6 +18,7 @@ export type StandIns = [
   Fits<typeof import("./web/disk-store.js"), typeof import("./disk-store.js")>,
   Fits<typeof import("./web/files.js"), typeof import("./files.js")>,
   Fits<typeof import("./web/list-path.js"), typeof import("./list-path.js")>,
+  Fits<typeof import("./web/md5.js"), typeof import("./md5.js")>,
   Fits<typeof import("./web/timers.js"), typeof import("./timers.js")>,
   Fits<typeof import("./web/warn.js"), typeof import("./warn.js")>,
   Fits<typeof import("./workerd/duckdb-home.js"), typeof import("./duckdb-home.js")>,

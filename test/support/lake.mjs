@@ -4,15 +4,23 @@ import { once } from "node:events";
 import { createServer, request as forward } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { after } from "node:test";
-import { s3Variables, startS3 } from "../../scripts/lake.mjs";
+import { s3Variables, startS3, startSeaweed } from "../../scripts/lake.mjs";
 import { assertSameSet, succeed } from "./helpers.mjs";
-import { motoPython } from "./lake-tools.mjs";
+import { motoPython, seaweedBinary } from "./lake-tools.mjs";
 
 /** An S3 server for one test file, which this process and its children use unless told otherwise. */
 export async function useS3() {
   const { path, skip } = await motoPython();
-  if (skip) return { skip };
-  const server = await startS3(path, { pageSize: 7 });
+  return skip ? { skip } : use(await startS3(path, { pageSize: 7 }));
+}
+
+/** The same, with a server that checks signatures, checksums and conditions. */
+export async function useSeaweed() {
+  const { path, skip } = await seaweedBinary();
+  return skip ? { skip } : use(await startSeaweed(path));
+}
+
+function use(server) {
   Object.assign(process.env, s3Variables(server.options));
   after(server.stop);
   let made = 0;
@@ -43,6 +51,12 @@ export async function useS3() {
     return { requests, options: { ...server.options, endpoint: `http://127.0.0.1:${proxy.address().port}` } };
   }
   return { ...server, through, newPrefix: () => `s3://lake/set ${made++}` };
+}
+
+/** Answers with an S3 error, and gives the true that a `meddle` then must. */
+export function answer(response, status, code, headers) {
+  response.writeHead(status, headers).end(`<Error><Code>${code}</Code><Message>so it is</Message></Error>`);
+  return true;
 }
 
 export const writesParquet = ({ method, url }) => method === "PUT" && url.endsWith(".parquet");

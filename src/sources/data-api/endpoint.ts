@@ -1,6 +1,7 @@
 /** One Data API server and collection: sends a request, and gives its reply's bytes or its error. */
 
 import { messageOf } from "../../errors.js";
+import { pause, pauseAskedFor } from "../../runtime/pause.js";
 import { type Document, isDocument } from "../../schema/values.js";
 import { cutShort, failureOf, HttpFailure, unreachable } from "./failure.js";
 import { type Action, BSON_TYPE, EJSON_TYPE } from "./protocol.js";
@@ -24,25 +25,6 @@ export interface Address {
 export interface Reply {
   readonly isBson: boolean;
   readonly chunks: AsyncGenerator<Uint8Array>;
-}
-
-function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve) => {
-    const end = (): void => {
-      clearTimeout(timer);
-      signal.removeEventListener("abort", end);
-      resolve();
-    };
-    const timer = setTimeout(end, milliseconds);
-    signal.addEventListener("abort", end);
-  });
-}
-
-/** `Retry-After` is seconds or a date. A date is measured by the server's clock, since ours may differ. */
-function pauseAskedFor(headers: Headers): number {
-  const text = headers.get("retry-after")?.trim() ?? "";
-  if (/^\d+(\.\d+)?$/.test(text)) return Number(text) * 1000;
-  return Date.parse(text) - (Date.parse(headers.get("date") ?? "") || Date.now()) || 0;
 }
 
 async function* chunksOf(response: Response, signal: AbortSignal): AsyncGenerator<Uint8Array> {

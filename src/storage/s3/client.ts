@@ -3,12 +3,14 @@
 import { AwsV4Signer } from "aws4fetch";
 import { hasCode, messageOf, Xlr8Error } from "../../errors.js";
 import { joinBytes } from "../../runtime/io.js";
+import { pauseAskedFor } from "../../runtime/pause.js";
 import { platform } from "../../runtime/platform.js";
+import { Backoff, type Setback, type Tries } from "./backoff.js";
 import { isRegion, type S3Config } from "./config.js";
+import { redirectTarget, regionOfHost } from "./redirect.js";
 import { isWhole, textOf } from "./xml.js";
 
-const MAX_RETRIES = 6;
-const FIRST_BACKOFF_MS = 50;
+const MAX_REDIRECTS = 5;
 /** A request is given up after this long with no byte of its reply. A body to send adds time at a slow line's rate. */
 const SILENCE_MS = 60_000;
 const SLOWEST_BYTES_PER_MS = 50;
@@ -16,6 +18,8 @@ const AFTER_ABORT_MS = 5000;
 /** A browser would otherwise answer from its own cache. workerd may refuse the option. */
 const UNCACHED = platform.name === "browser" ? ({ cache: "no-store" } as const) : undefined;
 const TRANSIENT_CODES = ["RequestTimeout", "SlowDown", "InternalError", "OperationAborted", "IncompleteBody"];
+/** The body did not arrive as it was sent. */
+const DAMAGE_CODES = ["BadDigest", "XAmzContentSHA256Mismatch"];
 
 export interface S3Request {
   /** Completes "Could not …". */
@@ -27,6 +31,10 @@ export interface S3Request {
   readonly body?: Uint8Array | string;
   /** Statuses that are an answer rather than a failure. */
   readonly accept?: readonly number[];
+  /** Tells other replies that are an answer. */
+  readonly isAnswer?: (reply: S3Reply) => boolean;
+  /** Throws if the request should no longer be made. */
+  readonly beforeRetry?: () => Promise<void>;
   /** Gets a few seconds more after an abort, so that no upload is left open. */
   readonly outlastsAbort?: boolean;
 }
@@ -38,6 +46,8 @@ export interface S3Reply {
   readonly status: number;
   readonly headers: Headers;
   readonly bytes: Uint8Array;
+  /** Of the error in its body. */
+  readonly code?: string;
 }
 
 export const bodyText = ({ bytes }: S3Reply): string => new TextDecoder().decode(bytes);
@@ -58,6 +68,7 @@ export class S3Client {
   readonly config: S3Config;
   readonly #signingKeys = new Map<string, ArrayBuffer>();
   readonly #onAbort: OnAbort | undefined;
+  readonly #backoff = new Backoff();
   #region: string;
 
   constructor(config: S3Config, onAbort?: OnAbort) {
@@ -90,37 +101,56 @@ export class S3Client {
   }
 
   async #retry(request: S3Request, failure: string, stop: AbortSignal): Promise<S3Reply> {
-    for (let failures = 1; ; failures++) {
+    const tries: Tries = { failed: 0, throttled: 0, waitedMs: 0 };
+    await this.#backoff.beforeRequest(stop);
+    for (;;) {
       const outcome = await this.#attempt(request, failure, stop);
-      if (typeof outcome !== "string") return outcome;
+      if ("status" in outcome) {
+        this.#backoff.answered();
+        return outcome;
+      }
+      const end = await this.#backoff.after(outcome, tries, stop);
       stop.throwIfAborted();
-      if (failures > MAX_RETRIES)
-        throw new Xlr8Error(
-          "RETRIES_EXHAUSTED",
-          `${failure}: it failed ${failures} times in a row, last with ${outcome}`,
-        );
-      const wait = FIRST_BACKOFF_MS * 2 ** (failures - 1) * (0.5 + Math.random());
-      await new Promise((resolve) => setTimeout(resolve, wait));
+      if (end) throw new Xlr8Error("RETRIES_EXHAUSTED", `${failure}: ${end}`);
+      await request.beforeRetry?.();
     }
   }
 
-  /** Gives the reply, or in words a failure that is worth another try. */
-  async #attempt(request: S3Request, failure: string, stop: AbortSignal): Promise<S3Reply | string> {
-    const signedFor = this.#region;
-    let reply: S3Reply;
-    try {
-      reply = await this.#exchange(request, stop);
-    } catch (error) {
-      const cause = (error as Error).cause;
-      return `${messageOf(error)}${cause ? ` (${messageOf(cause)})` : ""} at ${this.#url(request).origin}`;
+  /** A redirect holds for one request only, so each try begins at the bucket's own address. */
+  async #attempt(request: S3Request, failure: string, stop: AbortSignal): Promise<S3Reply | Setback> {
+    const first = this.#url(request);
+    let [url, region] = [first, this.#region];
+    for (let redirects = 0; ; redirects++) {
+      let reply: S3Reply;
+      try {
+        reply = await this.#exchange(request, url, region, stop);
+      } catch (error) {
+        const cause = (error as Error).cause;
+        return { message: `${messageOf(error)}${cause ? ` (${messageOf(cause)})` : ""} at ${url.origin}` };
+      }
+      if (reply.status === 0)
+        throw new Xlr8Error("IO", `${failure}: it is redirected, and a browser does not say where. Set s3.region`);
+      if (reply.status !== 307 && reply.status !== 308) return this.#judge(request, reply, region, failure);
+      if (redirects === MAX_REDIRECTS) return { message: `HTTP ${reply.status}, after ${redirects} redirects` };
+      const location = reply.headers.get("location");
+      const target = redirectTarget(first, url, location, this.config.bucket);
+      if (typeof target === "string") throw new Xlr8Error("IO", `${failure}: ${this.#withoutKeys(target)}`);
+      const home = reply.headers.get("x-amz-bucket-region") ?? regionOfHost(target);
+      [url, region] = [target, home && isRegion(home) ? home : region];
     }
+  }
+
+  /** Throws for a failure that another try would not mend. */
+  #judge(request: S3Request, reply: S3Reply, signedFor: string, failure: string): S3Reply | Setback {
     const { status, headers } = reply;
     const isOk = status >= 200 && status < 300;
     // A request can fail after its status has been sent. Only an object's own bytes may look like anything.
     const text = isOk && request.method === "GET" && request.key ? "" : bodyText(reply);
     const code = /<Error[\s>]/.test(text) ? (textOf(text, "Code") ?? "Error") : undefined;
-    if (isOk && !code) return request.method !== "POST" || isWhole(text) ? reply : "a reply that was cut short";
-    if (request.accept?.includes(status) && code !== "NoSuchBucket") return reply;
+    if (isOk && !code)
+      return request.method !== "POST" || isWhole(text) ? reply : { message: "a reply that was cut short" };
+    const answer = { ...reply, code };
+    if ((request.accept?.includes(status) && code !== "NoSuchBucket") || request.isAnswer?.(answer)) return answer;
 
     const said = this.#withoutKeys(
       [`HTTP ${status}`, code, code && textOf(text, "Message")].filter(Boolean).join(": "),
@@ -128,10 +158,14 @@ export class S3Client {
     const home = headers.get("x-amz-bucket-region") ?? textOf(text, "Region");
     if (home && home !== signedFor && isRegion(home)) {
       this.#region = home;
-      return said;
+      return { message: said };
     }
-    const isBusy = (status >= 500 && status !== 501) || status === 429 || status === 408;
-    if (isOk || isBusy || TRANSIENT_CODES.includes(code ?? "")) return said;
+    if (DAMAGE_CODES.includes(code ?? "")) return { message: `${said} (its bytes were changed on the way)` };
+    // The reply to a HEAD has no body to say SlowDown in.
+    const throttled = status === 503 || status === 429 || code === "SlowDown";
+    const isBusy = throttled || (status >= 500 && status !== 501) || status === 408;
+    if (isOk || isBusy || TRANSIENT_CODES.includes(code ?? ""))
+      return { message: said, throttled, askedMs: pauseAskedFor(headers) };
     if (status !== 401 && status !== 403 && !/^(Expired|Invalid)Token$/.test(code ?? ""))
       throw new Xlr8Error("IO", `${failure}: ${said}`);
     const hint = this.config.credentials
@@ -140,11 +174,10 @@ export class S3Client {
     throw new Xlr8Error("UNAUTHORIZED", `${failure}: ${said}${hint}`);
   }
 
-  async #exchange(request: S3Request, stop: AbortSignal): Promise<S3Reply> {
+  async #exchange(request: S3Request, { href: url }: URL, region: string, stop: AbortSignal): Promise<S3Reply> {
     const { credentials } = this.config;
     const { method, body } = request;
-    const url = this.#url(request).href;
-    const signing = { method, url, headers: request.headers, service: "s3", region: this.#region };
+    const signing = { method, url, headers: request.headers, service: "s3", region };
     const { headers } = credentials
       ? await new AwsV4Signer({ ...signing, ...credentials, cache: this.#signingKeys }).sign()
       : request;
@@ -155,7 +188,7 @@ export class S3Client {
     stop.addEventListener("abort", giveUp);
     let timer = setTimeout(giveUp, SILENCE_MS + (body?.length ?? 0) / SLOWEST_BYTES_PER_MS);
     try {
-      // A redirect would carry the session token to wherever it points.
+      // `fetch` would take the session token wherever a redirect points, and would not sign anew.
       const init = { method, headers, body: body as BodyInit, signal: abort.signal, redirect: "manual" } as const;
       const response = await fetch(url, { ...init, ...UNCACHED });
       const reader = isPackedRange(response) ? undefined : response.body?.getReader();

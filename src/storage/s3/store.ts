@@ -3,6 +3,7 @@ import type { Output } from "../../runtime/io.js";
 import { type Folder, writeWhole } from "../folder.js";
 import type { Store } from "../store.js";
 import { isDenied, type OnAbort, S3Client } from "./client.js";
+import { Conditions } from "./conditional.js";
 import { asPrefix, configOf, parseS3, type S3Options } from "./config.js";
 import { deleteObject, getObject, listObjects } from "./objects.js";
 import { Upload } from "./upload.js";
@@ -58,10 +59,15 @@ export function s3Folder(address: string, options: S3Options | undefined, onAbor
   const { client, key: folder } = connectS3(address, options, onAbort);
   const root = asPrefix(folder);
   const store = storeUnder(client, root);
+  const conditions = new Conditions(client);
   return {
     ...store,
     address: store.name,
     list: () => store.list(""),
     create: async (key) => new Upload(client, root + key),
+    conditional: (guard) => ({
+      create: async (key) => new Upload(client, root + key, { conditions, guard }),
+      delete: (key) => conditions.delete(root + key, guard),
+    }),
   };
 }
