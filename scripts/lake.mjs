@@ -126,7 +126,7 @@ export async function startSeaweed(binary) {
   for (const [index, port] of [...ports].entries()) flags[names[index]] = port;
 
   const parameters = ["server", ...Object.entries(flags).map(([name, value]) => `-${name}=${value}`)];
-  // A new master takes 15 seconds over a bucket's second volume, and writes wait for it.
+  // This release holds up writes for its first 15 seconds, and for longer if it is making several volumes.
   const env = { WEED_MASTER_VOLUME_GROWTH_COPY_1: "1" };
   const stop = await startUntil(/Start Seaweed S3 API Server/, binary, parameters, env);
   // No flag moves these.

@@ -25,6 +25,7 @@ const LONG = [
   "inference",
   "strain",
   "sharded",
+  "s3-writes",
   "s3",
   "outputs",
 ];

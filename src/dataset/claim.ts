@@ -6,7 +6,7 @@
  * removes those itself, and in a folder with conditional writes the other's late request then fails.
  */
 
-import { Xlr8Error } from "../errors.js";
+import { hasCode, Xlr8Error } from "../errors.js";
 import { type Folder, guarded } from "../storage/folder.js";
 import { CLAIM, type Claim, readRecord, writeRecord } from "./manifest.js";
 
@@ -30,4 +30,13 @@ export function takeClaim(folder: Folder, claim: Claim, previous: string | undef
     if (holder !== undefined && holder !== previous && holder !== claim.run) throw takenOver(folder);
   };
   return writeRecord(guarded(folder, check), CLAIM, claim);
+}
+
+/** The work is done, so it is no failure if the claim has gone, or is another run's. */
+export async function releaseClaim(folder: Folder, claim: Claim): Promise<void> {
+  try {
+    await guarded(folder, () => checkClaim(folder, claim)).delete(CLAIM);
+  } catch (error) {
+    if (!hasCode(error, "EXPORT_FAILED")) throw error;
+  }
 }

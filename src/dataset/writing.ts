@@ -5,7 +5,7 @@ import { hasCode, Xlr8Error } from "../errors.js";
 import { type Folder, guarded, writeWhole } from "../storage/folder.js";
 import type { StoredFile } from "../storage/store.js";
 import type { Destination, Job } from "./chunk.js";
-import { checkClaim, holdsClaim, takeClaim, takenOver } from "./claim.js";
+import { checkClaim, holdsClaim, releaseClaim, takeClaim, takenOver } from "./claim.js";
 import {
   type Chunk,
   CLAIM,
@@ -102,7 +102,7 @@ export function inPlace(folder: Folder, start: Start, claim: Claim, state: State
       await publish(claimed, gone, keepManifest ? manifest : undefined);
       const receipts = [...debris, ...(gone.length > 0 ? [removals] : [])].filter((key) => key !== CLAIM);
       await forEachKey(receipts, (key) => folder.delete(key));
-      await claimed.delete(CLAIM);
+      await releaseClaim(folder, claim);
       return gone.length;
     },
     async abandon(error) {

@@ -10,7 +10,8 @@ export interface Folder {
   readonly name: string;
   /** Finds it from any process. */
   readonly address: string;
-  list(): Promise<StoredFile[]>;
+  /** `etag` tells apart writes of one size within the second that `modified` may be rounded to. */
+  list(): Promise<(StoredFile & { etag?: string })[]>;
   get: Store["get"];
   /** The file appears whole at the commit. */
   create(key: string): Promise<Output>;

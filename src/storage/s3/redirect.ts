@@ -32,7 +32,7 @@ function isSameRequest(from: URL, to: URL, bucket: string): boolean {
     return (hostname.startsWith(`${bucket}.`) ? `/${bucket}${path}` : path).replace(/\/$/, "");
   };
   const keepsQuery = [...from.searchParams].every(([name, value]) => to.searchParams.get(name) === value);
-  return keepsQuery && objectOf(to).endsWith(objectOf(from));
+  return keepsQuery && objectOf(to) === objectOf(from);
 }
 
 /** Where a request for `first`, which has got as far as `from`, goes next; or in words why it goes no further. */

@@ -63,7 +63,8 @@ export function s3Folder(address: string, options: S3Options | undefined, onAbor
   return {
     ...store,
     address: store.name,
-    list: () => store.list(""),
+    list: async () =>
+      (await listObjects(client, root)).map((object) => ({ ...object, key: object.key.slice(root.length) })),
     create: async (key) => new Upload(client, root + key),
     conditional: (guard) => ({
       create: async (key) => new Upload(client, root + key, { conditions, guard }),
