@@ -245,8 +245,7 @@ test("a service that refuses conditions is written to without them, with a warni
 
 test("a write is not tried again once its claim is lost", async () => {
   const place = await filled(OLD);
-  const way = await s3.through(async (request, response) => {
-    if (!writesParquet(request)) return false;
+  const way = await firstTries(writesParquet, async (_, response) => {
     await exportTo(place, OLD);
     return answer(response, 503, "SlowDown");
   });
