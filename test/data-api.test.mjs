@@ -549,7 +549,7 @@ test("options beyond v1 reach the server through the proxy, and are refused by n
     );
   }
   const { comment, maxTimeMS, readConcern, hint } = sent("find").at(-1);
-  assert.deepEqual([comment, maxTimeMS, readConcern, hint], ["report", 54_321, { level: "local" }, "n_1"]);
+  assert.deepEqual([comment, maxTimeMS, readConcern.level, hint], ["report", 54_321, "local", "n_1"]);
   for (const find of [{ readPreference: "secondary" }, { session: {} }, { singleBatch: true }])
     await assert.rejects(remote.find({}, find).toArrow(), failsWith("UNSUPPORTED", new RegExp(Object.keys(find)[0])));
   await assert.rejects(other.find().toArrow({ snapshot: true }), failsWith("UNSUPPORTED", /snapshot/));

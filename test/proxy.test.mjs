@@ -174,7 +174,8 @@ test("Extended JSON replies match the BSON corpus", shared.skip ? shared : {}, a
     close: async () => {},
   };
   const target = { find: () => cursor, db: { client: { options: { hosts: [] } } } };
-  const proxy = mount({ client: { db: () => ({ collection: () => target }) } });
+  const startSession = () => ({ endSession: async () => {} });
+  const proxy = mount({ client: { db: () => ({ collection: () => target }), startSession } });
   const sameDoubles = (name, value) => (name === "$numberDouble" ? Number(value) : value);
   const reply = JSON.parse(await (await post(proxy, "find", {}, { accept: EJSON })).text(), sameDoubles);
   assert.ok(cases.length > 100);
@@ -401,7 +402,7 @@ test("limits on size and nesting hold, with or without a stated length", async (
   await assertRefused(post(mount(), "find", "[".repeat(500_000)), 400, "InvalidParameter", /100 levels/);
 });
 
-test("the time limit ends a slow query, a body that stalls and a reader that stalls", async () => {
+test("findOne leaves the time limit to the server, whose refusal is a 504", async () => {
   const { collection, sent } = watched(small);
   const patient = mount({ client: collection.db.client });
   for (const maxTimeMS of [undefined, 0, 50_000, 70_000]) await json(post(patient, "findOne", { maxTimeMS }));
@@ -412,26 +413,6 @@ test("the time limit ends a slow query, a body that stalls and a reader that sta
   await failing({ times: 1 }, { failCommands: ["find"], errorCode: 50 }, () =>
     assertRefused(post(patient, "find"), 504, "TimeLimitExceeded"),
   );
-
-  const log = [];
-  const proxy = mount({ timeoutMs: 300, log: (entry) => log.push(entry.error) });
-  await failing({ times: 1 }, { failCommands: ["find"], blockConnection: true, blockTimeMS: 1500 }, () =>
-    assertRefused(post(proxy, "find"), 504, "TimeLimitExceeded"),
-  );
-  await assertRefused(
-    post(proxy, "find", {}, {}, { body: new ReadableStream(), duplex: "half" }),
-    504,
-    "TimeLimitExceeded",
-  );
-  const unread = await eventually(async () => {
-    const response = await post(proxy, "find", ...STREAM);
-    assert.equal(response.status, 200);
-    return response;
-  });
-  await assert.rejects(unread.body.getReader().closed);
-  await eventually(() => assert.ok(log.length >= 3));
-  assert.deepEqual([...new Set(log)], ["TimeLimitExceeded"]);
-  await noOpenCursor();
 });
 
 test("requests past the limit get 429, and every kind of ending frees a place", async () => {

@@ -81,7 +81,7 @@ export function addProxy(program: Command): void {
     .option("--origin <origin>", "an origin whose pages may call; repeat it, or list them with commas", listed)
     .option("--max-body-bytes <size>", "the largest request body (default: 1048576)", integer)
     .option("--max-depth <levels>", "how deep a body may nest (default: 100)", integer)
-    .option("--timeout-ms <time>", "the database's time for a request, and the longest stall (default: 60000)", integer)
+    .option("--timeout-ms <time>", "the longest wait for a batch or for the client (default: 60000)", integer)
     .option("--max-concurrent <count>", "requests under way at once (default: 32)", integer)
     .option("-q, --quiet", "no request log")
     .action(async ({ allow, origin, host, port, quiet, ...options }: Flags) => {

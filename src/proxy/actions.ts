@@ -1,6 +1,6 @@
 /** Runs a checked query, through the library's own reader of raw batches. */
 
-import type { FindOptions, MongoClient } from "mongodb";
+import type { ClientSession, FindOptions, MongoClient } from "mongodb";
 import { timeOf } from "../analysis/filter.js";
 import { BSON } from "../runtime/bson.js";
 import { joinBytes } from "../runtime/io.js";
@@ -19,6 +19,8 @@ const MAX_BATCH_ROWS = 1_000_000;
 const JSON_BATCH_ROWS = 2000;
 const BSON_BATCH_ROWS = 20_000;
 const ANSWERS_PER_PAGE = 1000;
+/** The most that the server takes. */
+const MAX_TIME_MS = 2 ** 31 - 1;
 
 export interface Call {
   readonly action: Action;
@@ -35,6 +37,17 @@ function limitOf({ action, query: { limit }, streams }: Call): number | undefine
   if (limit === undefined) return DEFAULT_PAGE_ROWS;
   if (limit > MAX_PAGE_ROWS) throw invalid(`"limit" may be at most ${MAX_PAGE_ROWS} for a JSON reply`);
   return limit || MAX_PAGE_ROWS;
+}
+
+const hasBatches = (action: Action): boolean => action === "find" || action === "aggregate";
+
+/**
+ * The server adds `maxTimeMS` up over all of a cursor's batches, so as the proxy's limit it would cap a result's size.
+ * A cursor is timed batch by batch instead, by the exchange, whose signal kills it.
+ */
+function maxTimeOf({ action, query, timeoutMs }: Call): number | undefined {
+  const asked = query.maxTimeMS ? Math.min(query.maxTimeMS, MAX_TIME_MS) : undefined;
+  return hasBatches(action) ? asked : Math.min(asked ?? Infinity, timeoutMs);
 }
 
 /** A change's "time" may be any field of a document since deleted. A cache needs only to know that it is no date. */
@@ -74,10 +87,10 @@ async function answersTo(query: Query, source: DriverSource): Promise<object[]> 
   }
 }
 
-export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator<Page> {
-  const { action, query, streams, timeoutMs, signal } = call;
+async function* pagesIn(session: ClientSession | undefined, call: Call, client: MongoClient): AsyncGenerator<Page> {
+  const { action, query, streams, signal } = call;
   const carried = Object.fromEntries(CARRIED_OPTIONS.map((name) => [name, (query as unknown as Document)[name]]));
-  const options = defined({ ...carried, maxTimeMS: Math.min(query.maxTimeMS || Infinity, timeoutMs) });
+  const options = defined({ ...carried, maxTimeMS: maxTimeOf(call), session });
   const source = new DriverSource(client.db(query.database).collection(query.collection), options as FindOptions);
   if (action === "inspect") {
     const answers = await answersTo(query, source);
@@ -101,4 +114,33 @@ export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator
   // It fails by name where there are no snapshots, and teaches the source the driver's Timestamp class.
   if (atClusterTime) await source.server.snapshotTime();
   yield* source.pages({ ...read, pageRows, pageBytes: MAX_BATCH_BYTES }, signal);
+}
+
+/**
+ * Until its first batch a cursor has no id to be killed by, so its session is killed. A dropped connection is not
+ * enough: drivers before 6.13 cannot drop one, and the server does not notice it while it runs a view's JavaScript.
+ */
+export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator<Page> {
+  if (!hasBatches(call.action)) return yield* pagesIn(undefined, call, client);
+  const session = client.startSession({ causalConsistency: false });
+  let killing: Promise<unknown> | undefined;
+  const kill = (): void => {
+    const { readPreference } = client;
+    killing = client
+      .db("admin")
+      .command({ killSessions: [session.id] }, { readPreference })
+      .catch(() => undefined);
+  };
+  call.signal.addEventListener("abort", kill);
+  try {
+    for await (const page of pagesIn(session, call, client)) {
+      call.signal.removeEventListener("abort", kill);
+      yield page;
+    }
+  } finally {
+    call.signal.removeEventListener("abort", kill);
+    // The driver lends an ended session's id to the next request, which the kill must not meet.
+    await killing;
+    await session.endSession().catch(() => undefined);
+  }
 }

@@ -75,6 +75,8 @@ export class Exchange {
           else controller.error(this.signal.reason);
         }),
       pull: async (controller) => {
+        // The reader's pause and the server's next batch each have the whole limit.
+        this.#progress();
         const { done, value } = await chunks.next();
         if (this.signal.aborted) return;
         this.#progress();

@@ -33,7 +33,7 @@ export interface ProxyOptions {
   maxBodyBytes?: number;
   /** How deep a body may nest. 100 by default. */
   maxDepth?: number;
-  /** The database's time for one request, and the longest wait for it or for the client. 60,000 by default. */
+  /** The longest wait for a body, for one batch from the database, or for the client to read. 60,000 by default. */
   timeoutMs?: number;
   /** Requests under way at once. 32 by default. */
   maxConcurrent?: number;
