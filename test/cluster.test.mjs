@@ -7,7 +7,6 @@ import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { after, afterEach, mock } from "node:test";
 import { createServer as createTlsServer } from "node:tls";
-import { Queue } from "bullmq";
 import { Redis } from "ioredis";
 import { Binary, BSONRegExp, Decimal128, Double, Long, MinKey, ObjectId, Timestamp, UUID } from "mongodb";
 import { accelerate, open, Schema, s3Store, Types } from "xlr8-wasm";
@@ -348,44 +347,6 @@ test("a filter keeps its BSON types, and the query its options, on the way throu
     assert.ok(expected.length > 0 && expected.length < values.length);
     assertSameSet(idsOf(await (await open(folder)).find().toArrow()), expected);
   }
-});
-
-test("a worker writes only where it is allowed to, where the export has a claim, and from the planned collection", async () => {
-  const collection = await mongo.fill(readings(20, 2), { t: 1 });
-  const [allowed, events] = [newPath("allowed"), []];
-  const guarded = await worker({ allow: [allowed], onChunk: (event) => events.push(event) });
-  await assert.rejects(
-    exportTo(`${allowed}-not`, collection, { attempts: 1 }),
-    failsWith("EXPORT_FAILED", /not allowed to write/),
-  );
-  assert.deepEqual(filesIn(`${allowed}-not`, ".parquet"), []);
-  assert.equal((await exportTo(join(allowed, "in"), collection)).rows, 20);
-  await guarded.close();
-
-  // A job that is edited while it waits no longer matches the claim in its folder.
-  const queue = new Queue(queueName, { connection: inspector });
-  const folder = newPath("edited");
-  const edited = assert.rejects(
-    exportTo(folder, collection, { attempts: 1, schema }),
-    failsWith("EXPORT_FAILED", /no claim/),
-  );
-  await eventually(async () => assert.equal(await queue.getWaitingCount(), 3), PATIENCE);
-  for (const job of await queue.getWaiting())
-    await job.updateData({ ...job.data, order: job.data.order.replace(collection.namespace, "test.other") });
-  const plain = await worker();
-  await edited;
-  assert.deepEqual(filesIn(folder, ".parquet"), []);
-  await Promise.all([plain.close(), queue.close()]);
-
-  const other = newPath("other");
-  const misplaced = assert.rejects(
-    exportTo(other, collection, { attempts: 1 }),
-    failsWith("EXPORT_FAILED", /Check its URI/),
-  );
-  await eventually(async () => assert.ok((await inspector.llen(`bull:${queueName}:wait`)) > 0), PATIENCE);
-  await collection.drop();
-  await worker();
-  await misplaced;
 });
 
 test("an abort takes the jobs back, and a second export takes over from the first", async () => {

@@ -10,7 +10,7 @@ import { Xlr8Error } from "../errors.js";
 import type { Context } from "../execution/context.js";
 import type { Folder } from "../storage/folder.js";
 import { digestOfOrder, encodeOrder } from "./order.js";
-import { type Connection, failureOf, JOB_FORMAT, type JobData, type JobResult } from "./queue.js";
+import { type Connection, declinesKey, failureOf, JOB_FORMAT, type JobData, type JobResult } from "./queue.js";
 
 const DEFAULT_READS = 8;
 const JOBS_PER_ADD = 100;
@@ -20,6 +20,12 @@ const IDLE_WARNING_MS = 10_000;
 const KEEP = { age: 7 * 86_400 };
 const ENDED: JobType[] = ["completed", "failed"];
 const UNENDED: JobType[] = ["active", "waiting", "delayed"];
+
+/** Where workers say why they cannot do an export, and those whose reason has been passed on. */
+interface Declines {
+  readonly key: string;
+  readonly told: Set<string>;
+}
 
 /** A look costs Redis time for each job, so a long queue is looked at less often. */
 const pause = (jobs: number, context: Context): Promise<void> => context.until(sleep(Math.min(20 + jobs, 500)));
@@ -61,12 +67,14 @@ export class Coordinator implements Cluster {
       await this.#queue.setGlobalConcurrency(reads);
     });
     const prefix = `${digestOf(folder.address)}-${run}-`;
+    const digest = digestOfOrder(order);
+    const declines = { key: declinesKey(this.#queue, digest), told: new Set<string>() };
     return {
-      order: digestOfOrder(order),
+      order: digest,
       run: async (jobs, done, context) => {
         try {
           await this.#add(prefix, order, jobs);
-          await context.until(this.#collect(prefix, jobs, done, context));
+          await context.until(this.#collect(prefix, declines, jobs, done, context));
         } catch (error) {
           if (this.#connection.redis.status === "ready") await this.#withdraw(prefix).catch(() => undefined);
           throw error;
@@ -89,7 +97,11 @@ export class Coordinator implements Cluster {
   }
 
   /** Looks at the queue rather than listens to it, since events are lost with a connection. */
-  async #collect(prefix: string, ...[jobs, done, context]: Parameters<Dispatch["run"]>): Promise<void> {
+  async #collect(
+    prefix: string,
+    declines: Declines,
+    ...[jobs, done, context]: Parameters<Dispatch["run"]>
+  ): Promise<void> {
     const waiting = new Map(jobs.map((job) => [prefix + job.number, job]));
     const idle = idleWarning(context);
     while (waiting.size > 0) {
@@ -97,6 +109,7 @@ export class Coordinator implements Cluster {
       // In this order, a job that ends between the two looks is seen twice rather than never.
       const unended = new Set(await this.#ids(UNENDED, prefix));
       const ended = new Set(await this.#ids(ENDED, prefix));
+      await this.#warnOf(declines, context);
       for (const [id, job] of waiting) {
         if (unended.has(id) && !ended.has(id)) continue;
         const { chunk, stats } = await this.#take(id, job);
@@ -106,6 +119,14 @@ export class Coordinator implements Cluster {
       }
       if (ended.size > 0 || (await this.#ids(["active"], "")).length > 0) idle.reset();
       idle.check();
+    }
+  }
+
+  async #warnOf({ key, told }: Declines, context: Context): Promise<void> {
+    const reports = await this.#onQueue(() => this.#connection.redis.hgetall(key));
+    for (const [worker, report] of Object.entries(reports)) {
+      if (!told.has(worker)) context.warn(report);
+      told.add(worker);
     }
   }
 
@@ -120,7 +141,9 @@ export class Coordinator implements Cluster {
       await this.#queue.remove(id);
       if (stored.returnvalue) return stored.returnvalue;
       const cause = failureOf(stored.failedReason);
-      const tries = stored.attemptsStarted > 1 ? ` after ${stored.attemptsStarted} tries` : "";
+      // Not `attemptsStarted`, which also counts the times that it was handed back.
+      const made = stored.attemptsMade + stored.stalledCounter;
+      const tries = made > 1 ? ` after ${made} tries` : "";
       const why = /^job stalled/.test(cause.message) ? "its workers died or stopped answering" : cause.message;
       throw new Xlr8Error("EXPORT_FAILED", `The chunk of ${describeSpan(span)} failed${tries}: ${why}`, { cause });
     });

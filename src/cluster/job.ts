@@ -4,12 +4,13 @@ import { resolve, sep } from "node:path";
 import type { Collection, MongoClient } from "mongodb";
 import { exportChunk } from "../dataset/chunk.js";
 import { holdsClaim, runInPlace } from "../dataset/writing.js";
-import { Xlr8Error } from "../errors.js";
+import { hasCode, Xlr8Error } from "../errors.js";
 import { Context } from "../execution/context.js";
 import type { Settings } from "../execution/settings.js";
 import { folderAt } from "../output/files.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { isS3, type S3Options } from "../storage/s3/config.js";
+import { Unfit } from "./fault.js";
 import { decodeOrder, digestOfOrder, type Order } from "./order.js";
 import { JOB_FORMAT, type JobData, type JobResult } from "./queue.js";
 
@@ -35,11 +36,38 @@ function collectionOf({ namespace }: Order, client: MongoClient): Collection {
 }
 
 /** On another server the query would give other rows, or none, and no error. */
-async function checkSameCollection(order: Order, source: DriverSource, context: Context): Promise<void> {
+async function checkSameCollection(
+  order: Order,
+  client: MongoClient,
+  source: DriverSource,
+  context: Context,
+): Promise<void> {
   const { uuid } = await context.ask(() => source.server.inspect());
   if (order.uuid === undefined || (uuid !== undefined && (!uuid || !order.uuid || uuid === order.uuid))) return;
+  // A collection is not listed to a user who may not read it. This reads nothing, and fails for such a user.
+  const { dbName, collectionName, readPreference } = collectionOf(order, client);
+  const probe = { find: collectionName, batchSize: 0, singleBatch: true };
+  await context.ask(() => client.db(dbName).command(probe, { readPreference }));
   const message = `A worker's server does not have the ${order.namespace} that the export was planned on. Check its URI`;
   throw new Xlr8Error("EXPORT_FAILED", message);
+}
+
+function orderOf(data: JobData, { allowed }: Station): Order {
+  if (data?.format !== JOB_FORMAT)
+    throw new Xlr8Error("UNSUPPORTED", "A worker does not know this job's format. Run one release on all machines");
+  const order = decodeOrder(data.order);
+  if (allowed && !allowed.some((root) => isWithin(order.folder, root)))
+    throw new Xlr8Error("UNAUTHORIZED", `A worker is not allowed to write to ${order.folder}`);
+  return order;
+}
+
+/** The coordinator has reached the collection and the folder, so whatever keeps a worker from them is its own. */
+async function check<T>(step: () => T | Promise<T>): Promise<T> {
+  try {
+    return await step();
+  } catch (error) {
+    throw hasCode(error, "ABORTED") ? error : new Unfit(error);
+  }
 }
 
 export class JobRunner {
@@ -53,25 +81,22 @@ export class JobRunner {
 
   /** `checkLease` throws if the job has been given to another worker. */
   async run(data: JobData, signal: AbortSignal, checkLease: () => Promise<void>): Promise<JobResult> {
-    const { client, s3, allowed } = this.#station;
-    if (data?.format !== JOB_FORMAT)
-      throw new Xlr8Error("UNSUPPORTED", "A worker does not know this job's format. Run one release on all machines");
-    const order = decodeOrder(data.order);
-    if (allowed && !allowed.some((root) => isWithin(order.folder, root)))
-      throw new Xlr8Error("UNAUTHORIZED", `A worker is not allowed to write to ${order.folder}`);
-
+    const { client, s3 } = this.#station;
+    const order = await check(() => orderOf(data, this.#station));
     const source = new DriverSource(collectionOf(order, client), order.task.query.options);
     // One request at a time, so that the queue's cap on jobs is the cap on reads.
     const own = { concurrency: 1, chunkMs: data.job.span === "all" ? undefined : UNCUT_MS, signals: [signal] };
     const context = new Context(source, { ...this.#station.settings, ...order.settings, ...own });
     try {
-      const folder = folderAt(order.folder, s3, context);
+      const folder = await check(() => folderAt(order.folder, s3, context));
       const claim = { run: order.run, order: digestOfOrder(data.order) };
-      if (!Number.isSafeInteger(data.job.number) || !(await holdsClaim(folder, claim))) {
-        const message = `A worker finds no claim for this export in ${folder.name}. It must be the same place on every machine, with no other export under way`;
-        throw new Xlr8Error("EXPORT_FAILED", message);
-      }
-      if (this.#checked !== claim.order) await checkSameCollection(order, source, context);
+      await check(async () => {
+        if (!Number.isSafeInteger(data.job.number) || !(await holdsClaim(folder, claim))) {
+          const message = `A worker finds no claim for this export in ${folder.name}. It must be the same place on every machine, with no other export under way`;
+          throw new Xlr8Error("EXPORT_FAILED", message);
+        }
+        if (this.#checked !== claim.order) await checkSameCollection(order, client, source, context);
+      });
       this.#checked = claim.order;
       const chunk = await runInPlace(
         folder,

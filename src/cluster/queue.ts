@@ -1,6 +1,7 @@
 /** BullMQ and its Redis, which are loaded only when a queue is used. */
 
 import { isIP } from "node:net";
+import type { QueueBase } from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import { withoutSecrets } from "../collection/open.js";
 import type { Job } from "../dataset/chunk.js";
@@ -31,6 +32,9 @@ export interface JobResult {
   readonly chunk: Chunk;
   readonly stats: Stats;
 }
+
+/** A hash in which each worker that cannot do an export says why. `order` is the digest of the export's order. */
+export const declinesKey = (queue: QueueBase, order: string): string => queue.toKey(`declines:${order}`);
 
 /** BullMQ keeps only an error's message, so the code goes in there. */
 export function failureText(error: unknown): string {

@@ -6,10 +6,12 @@ import { clientFor } from "../collection/open.js";
 import { type Options, settingsOf, wholeNumber } from "../collection/options.js";
 import { totalOf } from "../dataset/manifest.js";
 import { describeSpan } from "../dataset/span.js";
-import { hasCode, Xlr8Error } from "../errors.js";
+import { Xlr8Error } from "../errors.js";
 import { folderAt, locationOf } from "../output/files.js";
 import { warn } from "../runtime/warn.js";
 import type { S3Options } from "../storage/s3/config.js";
+import { Decliner } from "./decline.js";
+import { faultOf, Unfit } from "./fault.js";
 import { JobRunner, type Station } from "./job.js";
 import { connect, failureText, type JobData, type JobResult, type QueueOptions } from "./queue.js";
 
@@ -64,16 +66,13 @@ function stationOf(options: WorkerOptions, chunks: number): Station {
   };
 }
 
-/** No worker will get past these. */
-const isFinal = (error: unknown): boolean =>
-  hasCode(error, "TYPE_MISMATCH", "BAD_BSON", "INVALID_QUERY", "INVALID_SCHEMA", "INVALID_SORT", "LIMIT_EXCEEDED");
-
 /** Runs exports' chunks from the queue until it is closed. It fails at once if it cannot reach MongoDB or Redis. */
 export async function startWorker(options: WorkerOptions): Promise<QueueWorker> {
   const concurrency = wholeNumber("concurrency", options?.concurrency, 1) ?? DEFAULT_CHUNKS;
   const lease = parseDuration(options?.lease ?? "15s", "lease", 500);
   const station = stationOf(options ?? {}, concurrency);
-  const { bullmq, redis, name, failure, close: disconnect } = await connect(options, true);
+  const connection = await connect(options, true);
+  const { bullmq, redis, name, failure, close: disconnect } = connection;
   const release = async (): Promise<void> => {
     disconnect();
     if (!options.client) await station.client.close();
@@ -85,6 +84,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
 
   const runner = new JobRunner(station);
   async function work(job: Job<JobData, JobResult>, token = "", signal?: AbortSignal): Promise<JobResult> {
+    await decliner.screen(job, token);
     const chunk = describeSpan(job.data?.job?.span ?? "all");
     // A worker that was thought dead must not put its older rows over those of the one that took its place.
     const checkLease = async (): Promise<void> => {
@@ -93,12 +93,15 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
     options.onChunk?.({ state: "started", chunk });
     try {
       const result = await runner.run(job.data, signal as AbortSignal, checkLease);
+      decliner.succeeded(job);
       options.onChunk?.({ state: "done", chunk, rows: totalOf(result.chunk.files, "rows") });
       return result;
     } catch (error) {
-      const text = failureText(error);
+      const text = failureText(error instanceof Unfit ? error.cause : error);
       options.onChunk?.({ state: "failed", chunk, error: text });
-      throw isFinal(error) ? new bullmq.UnrecoverableError(text) : new Error(text);
+      const fault = faultOf(error);
+      if (fault === "worker") return decliner.decline(job, token, text);
+      throw fault === "job" ? new bullmq.UnrecoverableError(text) : new Error(text);
     }
   }
   // BullMQ passes a signal only to a function that declares three parameters.
@@ -109,6 +112,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
     stalledInterval: Math.ceil(lease / 3),
     maxStalledCount: MAX_LOST_WORKERS,
   });
+  const decliner = new Decliner(connection, worker);
   worker.on("lockRenewalFailed", (ids) => {
     for (const id of ids) worker.cancelJob(id, "its lease ran out");
   });
@@ -125,7 +129,10 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
       worker.cancelAllJobs("its worker was closed");
       disconnect();
     }
-    await worker.close(lost).finally(release);
+    await worker
+      .close(lost)
+      .finally(() => decliner.close())
+      .finally(release);
   };
   await worker.waitUntilReady().catch((error) => close().then(() => Promise.reject(failure(error))));
   return { close };

@@ -81,7 +81,7 @@ export interface Facts {
   readonly kind: "collection" | "capped" | "clustered" | "view" | "timeseries";
   /** Changes when the collection is dropped and made again, or is seen through other eyes. */
   readonly instance: string;
-  /** The same for every user. Empty for a view, or where it may not be asked; undefined if there is no such collection. */
+  /** The same for every user; for a view, its base's. Empty where it may not be asked; undefined if there is none. */
   readonly uuid?: string;
   readonly collated: boolean;
   /** Why a query is best not cut up here, if it is not: requests are rationed, or the indexes are unknown. */

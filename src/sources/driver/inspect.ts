@@ -19,12 +19,13 @@ export async function inspect(target: Target, known?: Size): Promise<Facts> {
   const { type, options = {} } = definitions[0] ?? {};
   const special = options.capped ? "capped" : options.clusteredIndex ? "clustered" : "collection";
   const kind = type === "view" || type === "timeseries" ? type : special;
+  const base = definitions.at(-1);
   return {
     kind,
     instance: JSON.stringify(
       canonical([definitions.map(({ info, options }) => [info?.uuid, options?.pipeline]), users]),
     ),
-    uuid: definitions[0] && String(definitions[0].info?.uuid ?? ""),
+    uuid: base && String(base.info?.uuid ?? (base.options ? "none" : "")),
     collated: definitions[0]?.options ? Boolean(options.collation) : await hasDefaultCollation(target),
     volatile: definitions.some((definition) => isVolatile(definition.options?.pipeline)),
     timeseriesField: options.timeseries?.timeField,
