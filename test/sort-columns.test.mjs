@@ -2,11 +2,35 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { BSON, Double, Long, ObjectId } from "mongodb";
-import { accelerate, Schema, Types } from "xlr8-wasm";
-import { coldAndCached, collect, day, days, idsOf, property } from "./support/helpers.mjs";
+import { accelerate, memoryStore, Schema, Types, toDocuments } from "xlr8-wasm";
+import { coldAndCached, collect, day, days, idsOf, property, typesOf } from "./support/helpers.mjs";
 import { useServer } from "./support/server.mjs";
 
 const { test, fill } = await useServer();
+
+// Either way gives the same rows, so only the calls into the core show which was taken.
+const calls = { convert: 0, readShard: 0 };
+WebAssembly.Instance = new Proxy(WebAssembly.Instance, {
+  construct(Instance, given) {
+    const exports = { ...new Instance(...given).exports };
+    for (const name of Object.keys(calls)) {
+      const real = exports[name];
+      exports[name] = (...parameters) => {
+        calls[name]++;
+        return real(...parameters);
+      };
+    }
+    return { exports };
+  },
+});
+
+/** The cursor's table, which must have been sorted with no shard turned back into documents. */
+async function sortedByColumns(cursor) {
+  Object.assign(calls, { convert: 0, readShard: 0 });
+  const table = await cursor.toArrow();
+  assert.deepEqual([cursor.stats.fetchedRows, calls.convert, calls.readShard > 0], [0, 0, true]);
+  return table;
+}
 
 const orNull = (value) => fc.option(value, { freq: 8 });
 const int = fc.oneof(
@@ -34,6 +58,7 @@ const document = some({
   float: orNull(float),
   text: orNull(text),
   date: orNull(date),
+  second: orNull(fc.integer({ min: -3, max: 3 }).map((seconds) => new Date(seconds * 1000))),
   m: orNull(some({ id: orNull(id), text: orNull(text) })),
 });
 const fields = {
@@ -42,6 +67,7 @@ const fields = {
   float: Types.Float(),
   text: Types.String(),
   date: Types.Timestamp(),
+  second: Types.Timestamp("s"),
   "m.id": Types.ObjectId(),
   "m.text": Types.String(),
 };
@@ -52,6 +78,7 @@ const sorts = fc
     selector: ([name]) => name,
   })
   .map((keys) => [...keys, ["_id", -1]]);
+const PLAIN = /^(int|float|string|objectId|timestamp)/i;
 const spelt = (documents) => documents.map((one) => BSON.EJSON.stringify(one));
 
 test("random sorts over plain columns give the server's order, and its documents", async () => {
@@ -60,14 +87,23 @@ test("random sorts over plain columns give the server's order, and its documents
     await collection.deleteMany({});
     await collection.insertMany(random.map((one, _id) => ({ _id, t: day(_id % 2), ...one })));
     const expected = await collection.find().sort(sort).toArray();
-    await coldAndCached(
-      (cache) =>
-        accelerate(collection, { schema, cache, timeField: "t", chunk: "1d", workers: 0 }).find(days(0, 2)).sort(sort),
-      async (cursor, cached) => {
-        assert.deepEqual(idsOf(await cursor.toArrow()), idsOf(expected));
-        if (cached && !schema) assert.deepEqual(spelt(await collect(cursor.documents())), spelt(expected));
-      },
-    );
+    const options = { schema, cache: { store: memoryStore() }, timeField: "t", chunk: "1d", workers: 0 };
+    const find = (more) =>
+      accelerate(collection, { ...options, ...more })
+        .find(days(0, 2))
+        .sort(sort);
+    const cold = await find().toArrow();
+    assert.deepEqual(idsOf(cold), idsOf(expected));
+    // A key whose values are all null, or numbers of two kinds, may be inferred as no plain column.
+    const types = typesOf(cold);
+    const isPlain = schema || sort.every(([name]) => PLAIN.test(types[name]));
+    const cached = isPlain ? await sortedByColumns(find()) : await find().toArrow();
+    assert.deepEqual(spelt(toDocuments(cached)), spelt(toDocuments(cold)));
+    if (!schema) return assert.deepEqual(spelt(await collect(find().documents())), spelt(expected));
+
+    // Fewer columns than the shard has, in another order.
+    const keys = new Schema({ fields: Object.fromEntries(sort.toReversed().map(([name]) => [name, fields[name]])) });
+    assert.deepEqual(idsOf(await sortedByColumns(find({ schema: keys }))), idsOf(expected));
   };
   const documents = fc.array(document, { minLength: 5, maxLength: 60, size: "max" });
   await fc.assert(

@@ -7,6 +7,7 @@ import {
   assertRowsOfFind,
   assertSameSet,
   coldAndCached,
+  collect,
   DAY,
   day,
   days,
@@ -101,7 +102,7 @@ for (const withArrays of fill ? [false, true] : []) {
 
 async function checkRandomFilters(runs) {
   const store = memoryStore();
-  let split = 0;
+  let [split, retries] = [0, 0];
   const options = fc.record({
     chunk: fc.constantFrom(undefined, "2d", "5d"),
     cache: fc.constantFrom(false, { store }),
@@ -120,9 +121,11 @@ async function checkRandomFilters(runs) {
     const expected = await oracle(collection, bounded.start ? { $and: [filter, days(-2, 11)] } : filter);
     assertSameSet([...actual].map(Number), expected);
     if (cursor.stats.chunks > 1) split++;
+    retries += cursor.stats.retries;
   };
   await fc.assert(fc.asyncProperty(fc.nat(collections.length - 1), anyFilter, options, check), property(runs));
   assert.ok(split > runs / 10, `only ${split} queries were split`);
+  return retries;
 }
 
 let oracle = async (collection, filter) => (await collection.find(filter).toArray()).map(({ serial }) => serial);
@@ -134,9 +137,39 @@ test("and they do while the server fails at random", async () => {
   const plain = oracle;
   oracle = (...query) => plain(...query).catch(() => oracle(...query));
   for (const failure of [{ closeConnection: true }, { errorCode: 43 }]) {
-    await failing({ activationProbability: 0.04 }, { failCommands, ...failure }, () => checkRandomFilters(80));
+    const mode = { activationProbability: 0.04 };
+    assert.ok((await failing(mode, { failCommands, ...failure }, () => checkRandomFilters(120))) > 0, "No retry");
   }
   oracle = plain;
+});
+
+// The chunks above are one page each, so a retry there has no rows to pass over.
+test("and they do when a cursor fails after it has given some of its rows", async () => {
+  const pad = "x".repeat(20_000);
+  const failures = fc.constantFrom({ closeConnection: true }, { errorCode: 43 });
+  for (const withArrays of [false, true]) {
+    const documents = awkwardDocuments(withArrays).map((document) => ({ ...document, pad }));
+    const collection = await fill(documents, { t: 1 });
+    const { collection: seen, sent } = watched(collection);
+    let resumed = 0;
+    const check = async (filter, failure, times) => {
+      const options = { timeField: "t", cache: false, memoryLimitMb: 1, chunk: "18000000d" };
+      const cursor = accelerate(seen, options).find(filter);
+      const before = sent("getMore").length;
+      // A stream, since a table would start over where a cursor cannot be resumed.
+      const read = () => collect(cursor.documents());
+      const rows = await failing({ times }, { failCommands: ["getMore"], ...failure }, read);
+      assertSameSet(
+        rows.map(({ serial }) => serial),
+        await oracle(collection, filter),
+      );
+      if (sent("getMore").length === before) return;
+      assert.ok(cursor.stats.retries > 0);
+      resumed++;
+    };
+    await fc.assert(fc.asyncProperty(anyFilter, failures, fc.integer({ min: 1, max: 2 }), check), property(25));
+    assert.ok(resumed >= 8, `only ${resumed} cursors were resumed`);
+  }
 });
 
 /** Checks each filter cold, from its own cache and from one that the others have filled, with every kind of index. */
@@ -311,16 +344,21 @@ test("a large $in is cut on its index", async () => {
   assert.ok((await assertRowsOfFind(cursor, collection, filter)).chunks > 1);
 });
 
-test("a large collection is cut on time from a sample, into even chunks", async () => {
-  const collection = await fill([...readings(200_000, 10), { _id: -1 }, { _id: -2, t: null }], { t: 1 });
-  const { collection: seen, sent } = watched(collection);
-  const cursor = accelerate(seen, { timeField: "t", cache: false }).find();
+test("a large collection is cut on time into even chunks, however its rows are spread", async () => {
+  const count = 200_000;
+  // The server's $sample favours some pages of its storage, and which ones depends on when it last wrote to disk. With
+  // times that do not follow the order of insertion, every page is a fair sample. Half are in the first 30 hours.
+  const timeOf = (_id) => day(0, Math.floor(10 * DAY * (((_id * 123_607) % count) / count) ** 3));
+  const collection = await fill(
+    times(count, (_id) => ({ _id, t: timeOf(_id) })),
+    { t: 1 },
+  );
+  const cursor = accelerate(collection, { timeField: "t", cache: false, concurrency: 4 }).find({ t: { $gte: day(0) } });
   const { splitBy, chunks } = await cursor.plan();
-  assert.ok(sent("aggregate").some(({ pipeline }) => pipeline[0].$sample));
-  const count = ({ start, end }) => collection.countDocuments({ t: { $gte: start ?? day(-1), $lt: end ?? day(11) } });
-  const sizes = await Promise.all(chunks.filter(({ start, end }) => start || end).map(count));
-  assert.equal(splitBy, "t");
-  assert.ok(sizes.length >= 6 && Math.max(...sizes) < 60_000, `${sizes}`);
+  const rowsIn = ({ start, end }) => collection.countDocuments({ t: { $gte: start ?? day(0), $lt: end ?? day(10) } });
+  const sizes = await Promise.all(chunks.filter(({ start, end }) => start || end).map(rowsIn));
+  assert.deepEqual([splitBy, sizes.reduce((sum, size) => sum + size)], ["t", count]);
+  assert.ok(sizes.length >= 4 && Math.max(...sizes) < (1.75 * count) / sizes.length, `${sizes}`);
   const ids = idsOf(await cursor.toArrow());
-  assert.deepEqual([ids.length, new Set(ids).size], [200_002, 200_002]);
+  assert.deepEqual([ids.length, new Set(ids).size], [count, count]);
 });

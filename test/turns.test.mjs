@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { openDump, readings } from "./support/helpers.mjs";
+import { openDump, readings, times } from "./support/helpers.mjs";
 
 /** Longer than the library keeps the thread at a stretch. A slower machine only gives more turns. */
 function keepBusy() {
@@ -12,7 +12,6 @@ const OUTPUTS = {
   "batches()": (cursor, options) => cursor.batches(options),
   "documents()": (cursor, options) => cursor.documents(options),
   "an Arrow stream": (cursor, options) => cursor.toStream("arrows", options),
-  "a CSV stream": (cursor, options) => cursor.toStream("csv", options),
 };
 
 for (const [name, output] of Object.entries(OUTPUTS)) {
@@ -27,5 +26,33 @@ for (const [name, output] of Object.entries(OUTPUTS)) {
       if (++items === 8) break;
     }
     assert.equal(items, 8);
+  });
+}
+
+// CSV is made row by row, so it must also give turns inside one block. Cloudflare's clock stands still meanwhile.
+for (const [clock, stepMs, mostRows] of [
+  ["runs", 1, 100],
+  ["stands still", 0, 4000],
+]) {
+  test(`the event loop gets turns inside a block of CSV where the clock ${clock}, and no row is lost`, async (t) => {
+    const count = 12_345;
+    const cursor = (
+      await openDump(
+        times(count, (_id) => ({ _id })),
+        { workers: 0 },
+      )
+    ).find();
+    assert.equal((await cursor.toArrow()).batches.length, 1);
+    let now = 0;
+    t.mock.method(performance, "now", () => (now += stepMs));
+    let [text, rowsSinceTurn] = ["", 0];
+    for await (const bytes of cursor.toStream("csv")) {
+      const lines = Buffer.from(bytes).toString();
+      if (rowsSinceTurn === 0) setImmediate(() => (rowsSinceTurn = 0));
+      rowsSinceTurn += lines.split("\n").length - 1;
+      assert.ok(rowsSinceTurn <= mostRows, `${rowsSinceTurn} rows with no turn between them`);
+      text += lines;
+    }
+    assert.deepEqual(text.split("\r\n"), ['"_id"', ...times(count, String), ""]);
   });
 }
