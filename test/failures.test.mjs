@@ -1,5 +1,6 @@
 // A server that fails, a worker that dies, a caller that leaves.
 import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
 import { accelerate, Schema, Types } from "xlr8-wasm";
 import {
   assertRowsOfFind,
@@ -11,6 +12,7 @@ import {
   filesIn,
   idsOf,
   newFolder,
+  ROOT,
   readings,
   readOutside,
   runScript,
@@ -194,11 +196,15 @@ test("if the rows already given have changed, a stream says so and a table start
   await killCursorOf(collection);
   await assert.rejects(collect(batches), failsWith("RESULT_CHANGED", /snapshot/));
 
-  let deleting;
-  const onProgress = () => (deleting ??= collection.deleteOne({}));
-  const slowFailure = { failCommands: ["getMore"], blockConnection: true, blockTimeMS: 1000, errorCode: 43 };
-  const table = await failing({ times: 1 }, slowFailure, () =>
-    paged(collection).find(days(0, 10)).toArrow({ onProgress }),
+  // A process that is waited for, so that the delete comes before the retry.
+  const { collection: seen } = watched(collection);
+  const remove = `const client = new (require("mongodb").MongoClient)("${uri}");
+    client.db("test").collection("${collection.collectionName}").deleteOne({}).finally(() => client.close());`;
+  seen.client.on("commandFailed", ({ commandName }) => {
+    if (commandName === "getMore") execFileSync(process.execPath, ["-e", remove], { cwd: ROOT });
+  });
+  const table = await failing({ times: 1 }, { failCommands: ["getMore"], errorCode: 43 }, () =>
+    paged(seen).find(days(0, 10)).toArrow(),
   );
   assert.deepEqual(idsOf(table), allIds.slice(2, 10_000));
 });

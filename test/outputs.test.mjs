@@ -109,6 +109,7 @@ test("callbacks run up to concurrency at once, and one that throws stops the run
   const failure = new Error("mine");
   const callback = async (_, { index }) => {
     [most, calls] = [Math.max(most, ++running), calls + 1];
+    while (most < 3) await sleep(10);
     await sleep(150);
     running--;
     if (index === 5) throw failure;

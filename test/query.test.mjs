@@ -21,7 +21,7 @@ import {
   times,
   valuesOf,
 } from "./support/helpers.mjs";
-import { useServer } from "./support/server.mjs";
+import { eventually, useServer } from "./support/server.mjs";
 
 const { test, fill, db, uri, watched, connect, failing } = await useServer();
 
@@ -354,8 +354,11 @@ test("start and end narrow the result, on a time field that is found if it is no
 });
 
 test("no more requests are in flight than concurrency allows", async () => {
-  const { collection } = watched(main);
-  let [inFlight, most] = [0, 0];
+  const { collection } = watched(main, { minPoolSize: 4 });
+  let [inFlight, most, connections] = [0, 0, 0];
+  // With their connections open already, requests start together however slow the machine is.
+  await collection.client.on("connectionReady", () => connections++).connect();
+  await eventually(() => assert.ok(connections >= 4));
   collection.client.on(
     "commandStarted",
     ({ commandName }) => commandName === "find" && (most = Math.max(most, ++inFlight)),

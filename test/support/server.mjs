@@ -90,7 +90,7 @@ export async function useServer(options = {}) {
   };
 }
 
-export async function eventually(check, tries = 100) {
+export async function eventually(check, tries = 600) {
   for (let attempt = 1; ; attempt++) {
     try {
       return await check();
