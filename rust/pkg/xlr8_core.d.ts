@@ -109,6 +109,8 @@ export function parseValue(text: string): Uint8Array;
  */
 export function readShard(job: string, file: Uint8Array | number[]): Reply;
 
+export function rowsInFooter(footer: Uint8Array | number[]): number;
+
 export function sourceHash(): string;
 
 export function widen(job: string, input: Uint8Array | number[]): Reply;
@@ -158,6 +160,7 @@ export interface InitOutput {
     readonly readShard: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly reply_nextBuffer: (a: number) => any;
     readonly reply_report: (a: number) => [number, number];
+    readonly rowsInFooter: (a: number, b: number) => [number, number, number];
     readonly sourceHash: () => [number, number];
     readonly widen: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly rust_zstd_wasm_shim_calloc: (a: number, b: number) => number;

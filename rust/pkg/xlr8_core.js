@@ -576,6 +576,20 @@ export function readShard(job, file) {
 }
 
 /**
+ * @param {Uint8Array | number[]} footer
+ * @returns {number}
+ */
+export function rowsInFooter(footer) {
+    const ptr0 = passArray8ToWasm0(footer, wasm.__wbindgen_malloc);
+    const len0 = WASM_VECTOR_LEN;
+    const ret = wasm.rowsInFooter(ptr0, len0);
+    if (ret[2]) {
+        throw takeFromExternrefTable0(ret[1]);
+    }
+    return ret[0];
+}
+
+/**
  * @returns {string}
  */
 export function sourceHash() {

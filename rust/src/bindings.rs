@@ -248,6 +248,11 @@ pub fn groups_to_read(job: &str, footer: &[u8]) -> Result<Reply> {
     Reply::bare(&statistics::groups_to_read(&parse(job)?, footer)?)
 }
 
+#[wasm_bindgen(js_name = rowsInFooter)]
+pub fn rows_in_footer(footer: &[u8]) -> Result<f64> {
+    Ok(statistics::rows(footer)? as f64)
+}
+
 /// The report is the number of documents.
 #[wasm_bindgen(js_name = jsonToBson)]
 pub fn json_to_bson(text: &[u8]) -> Result<Reply> {

@@ -94,6 +94,11 @@ fn bounds(chunk: &ColumnChunkMetaData, r#type: &Type) -> Option<Bounds> {
 }
 
 /// `footer` is the file's metadata, without the length and mark that follow it.
+pub fn rows(footer: &[u8]) -> Result<i64> {
+    Ok(ParquetMetaDataReader::decode_metadata(footer)?.row_groups().iter().map(|group| group.num_rows()).sum())
+}
+
+/// `footer` is as for [`rows`].
 pub fn groups_to_read(job: &Job, footer: &[u8]) -> Result<Vec<bool>> {
     let matcher = job.filter.compile()?;
     let metadata = ParquetMetaDataReader::decode_metadata(footer)?;

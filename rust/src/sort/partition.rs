@@ -69,8 +69,14 @@ impl Partitioning {
 
     fn window_start(&self, document: Value) -> Result<Option<i64>> {
         let Some(Windows { path, milliseconds }) = &self.windows else { return Ok(None) };
-        let time = path::get(document, path)?.and_then(Value::time);
-        Ok(time.map(|(time, _)| time.saturating_sub(time.rem_euclid(*milliseconds))))
+        let time = path::get(document, path)?.and_then(|value| match value.bytes.first_chunk() {
+            // An ObjectId starts with its time in seconds.
+            Some(seconds) if value.tag == tag::OBJECT_ID && path == &["_id"] => {
+                Some(i64::from(u32::from_be_bytes(*seconds)) * 1000)
+            }
+            _ => value.time().map(|(time, _)| time),
+        });
+        Ok(time.map(|time| time.saturating_sub(time.rem_euclid(*milliseconds))))
     }
 
     pub fn write_key(&self, document: Value, out: &mut Vec<u8>) -> Result<()> {
