@@ -39,7 +39,7 @@ async function drain(cursors) {
 }
 
 async function table(options, filter = between(START, end), sort = undefined) {
-  const cursor = accelerate(collection, { cache: { dir }, ...options }).find(filter, { sort });
+  const cursor = accelerate(collection, { cache: { dir, freshness: "counts" }, ...options }).find(filter, { sort });
   const { numRows } = await cursor.toArrow();
   const { fetchedRows, freshness, merge } = cursor.stats;
   return { rows: numRows, fetchedRows, freshness, merge };

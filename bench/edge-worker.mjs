@@ -20,7 +20,7 @@ export default {
     const collection = await open(url, {
       ...options,
       schema: Schema.fromSpec(schema),
-      ...(cached && { cache: { store: r2Store(env.CACHE) } }),
+      ...(cached && { cache: { store: r2Store(env.CACHE), freshness: "counts" } }),
     });
     cursor = collection.find({ timestamp: { $gte: new Date(from), $lt: new Date(to) } }).sort({ timestamp: 1 });
     return cursor.toResponse(format);

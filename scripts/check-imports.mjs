@@ -11,7 +11,7 @@ const LAYERS = [
   ["dataset"],
   ["output"],
   ["execution"],
-  ["merge", "sources"],
+  ["changes", "merge", "sources"],
   ["storage"],
   ["core"],
   ["analysis"],

@@ -26,15 +26,27 @@ async function startMember(binary, flags, { stores = true } = {}) {
     one,
   ]);
   const noSocket = process.platform === "win32" ? [] : ["--nounixsocket"];
-  const child = spawn(binary, [...fixed, ...parameters, ...noSocket, ...flags], { stdio: "ignore" });
-  const exited = once(child, "exit");
+  const host = `127.0.0.1:${port}`;
+  let child;
+  let exited;
   const kill = () => child.kill("SIGKILL");
   process.on("exit", kill);
 
-  const host = `127.0.0.1:${port}`;
-  for (let up = false; !up; await sleep(50)) {
-    if (child.exitCode !== null) throw new Error(`${binary} did not start:\n${readFileSync(log, "utf8").slice(-2000)}`);
-    up = await command(host, { ping: 1 }).catch(() => false);
+  async function start() {
+    child = spawn(binary, [...fixed, ...parameters, ...noSocket, ...flags], { stdio: "ignore" });
+    exited = once(child, "exit");
+    for (let up = false; !up; await sleep(50)) {
+      if (child.exitCode !== null)
+        throw new Error(`${binary} did not start:\n${readFileSync(log, "utf8").slice(-2000)}`);
+      up = await command(host, { ping: 1 }).catch(() => false);
+    }
+  }
+  /** Shuts down cleanly, lets `meanwhile` at the data folder, and starts again on the same port. */
+  async function restart(meanwhile) {
+    await command(host, { shutdown: 1, force: true, timeoutSecs: 0 }).catch(() => child.kill("SIGTERM"));
+    await exited;
+    await meanwhile?.(folder);
+    await start();
   }
   async function stop() {
     process.off("exit", kill);
@@ -42,7 +54,8 @@ async function startMember(binary, flags, { stores = true } = {}) {
     await exited;
     rmSync(folder, { recursive: true, force: true });
   }
-  return { host, stop };
+  await start();
+  return { host, restart, stop };
 }
 
 /** Runs an admin command on one member. */
@@ -67,6 +80,8 @@ export async function startMongod(binary, { members = 0, name = "set", flags = [
       replSetInitiate: { _id: name, members: hosts.map((host, _id) => ({ _id, host })), settings },
     });
     const isReady = async () => {
+      // This needs no login.
+      if (members === 1) return (await command(hosts[0], { hello: 1 })).isWritablePrimary;
       const states = (await command(hosts[0], { replSetGetStatus: 1 })).members.map((member) => member.stateStr);
       return states.includes("PRIMARY") && states.every((state) => state === "PRIMARY" || state === "SECONDARY");
     };
@@ -75,6 +90,7 @@ export async function startMongod(binary, { members = 0, name = "set", flags = [
   return {
     hosts,
     uri: `mongodb://${hosts.join(",")}/${members > 0 ? `?replicaSet=${name}` : ""}`,
+    restart: (member = 0, meanwhile = undefined) => started[member].restart(meanwhile),
     stop: () => Promise.all(started.map(({ stop }) => stop())),
   };
 }
@@ -100,6 +116,7 @@ export async function startSharded(binary, { flags = [] } = {}) {
   return {
     hosts,
     shardHosts: shards.map((shard) => shard.hosts[0]),
+    restartShard: (shard, meanwhile) => shards[shard].restart(0, meanwhile),
     uri: `mongodb://${hosts.join(",")}/`,
     stop: () => Promise.all([...routers, ...sets].map(({ stop }) => stop())),
   };

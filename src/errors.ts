@@ -14,6 +14,7 @@ export type ErrorCode =
   | "IO"
   | "LIMIT_EXCEEDED"
   | "MISSING_DEPENDENCY"
+  | "NOT_FOUND"
   | "RESULT_CHANGED"
   | "RETRIES_EXHAUSTED"
   | "SQL"
@@ -44,4 +45,9 @@ export function messageOf(error: unknown): string {
 
 export function aborted(reason: unknown): Xlr8Error {
   return new Xlr8Error("ABORTED", `The query was aborted: ${messageOf(reason)}`, { cause: reason });
+}
+
+export function replaced(namespace: string, cause?: unknown): Xlr8Error {
+  const message = `${namespace} was dropped, renamed or replaced while it was being read. Run the query again`;
+  return new Xlr8Error("RESULT_CHANGED", message, { cause });
 }

@@ -44,7 +44,11 @@ const schema = new Schema({ timeField: "t", fields });
 
 /** Reads through one cache, checks the rows against the driver's, and tells how many were fetched. */
 function reader(collection, options = {}) {
-  const fast = accelerate(collection, { timeField: "t", cache: { store: memoryStore() }, ...options });
+  const fast = accelerate(collection, {
+    timeField: "t",
+    cache: { store: memoryStore(), freshness: "counts" },
+    ...options,
+  });
   return async (filter, more) => (await assertRowsOfFind(fast.find(filter), collection, filter, more)).fetchedRows;
 }
 
@@ -88,7 +92,7 @@ test("another sort, fewer columns, other types, or start and end fetch nothing",
   const collection = await fill(documents(), { t: 1 });
   const few = new Schema({ fields: { "m.b": Types.Any(), n: Types.Float() } });
   for (const first of [{ schema }, {}]) {
-    const fast = accelerate(collection, { timeField: "t", cache: { store: memoryStore() } });
+    const fast = accelerate(collection, { timeField: "t", cache: { store: memoryStore(), freshness: "counts" } });
     await fast.find(days(0, 10)).toArrow(first);
     const variants = [
       [{ sort: { "m.a": -1, _id: 1 } }, first],
@@ -108,7 +112,7 @@ test("another sort, fewer columns, other types, or start and end fetch nothing",
 
 test("more columns than were cached are fetched, and a cached mismatch is still an error", async () => {
   const collection = await fill([...documents(), { _id: -1, t: day(1), n: "x" }], { t: 1 });
-  const fast = accelerate(collection, { cache: { store: memoryStore() } });
+  const fast = accelerate(collection, { cache: { store: memoryStore(), freshness: "counts" } });
   const narrow = new Schema({ fields: { n: Types.Int() } });
   for (let pass = 0; pass < 2; pass++) {
     const cursor = fast.find(days(0, 10));
@@ -135,7 +139,7 @@ test("only the shards and columns that are needed are read", async () => {
       readings(1000, 10, () => ({ pad: `${Math.random()}${Math.random()}` })),
       { t: 1 },
     ),
-    { chunk: "1d", cache: { store } },
+    { chunk: "1d", cache: { store, freshness: "counts" } },
   );
   await fast.find(days(0, 10)).toArrow();
   await fast.find(days(2, 4)).toArrow({ schema: new Schema({ fields: { n: Types.Int() } }) });
@@ -155,7 +159,9 @@ test("only the manifests that may matter are read again, and spans that others a
     return inner.get(key, range);
   };
   // Another store object stands for another process.
-  const [ours, theirs] = [{ ...inner, get }, { ...inner }].map((store) => reader(collection, { cache: { store } }));
+  const [ours, theirs] = [{ ...inner, get }, { ...inner }].map((store) =>
+    reader(collection, { cache: { store, freshness: "counts" } }),
+  );
   for (const from of [0, 2, 4, 6]) assert.equal(await ours(days(from, from + 1)), 100);
   manifests = 0;
   assert.deepEqual([await ours(days(2, 3)), manifests], [0, 1]);
@@ -268,7 +274,7 @@ test("answers that are not fixed are not cached", async () => {
     [collection, { $where: "true" }],
     [view, {}],
   ];
-  for (const [source, filter] of queries) await reader(source, { cache: { store } })(filter);
+  for (const [source, filter] of queries) await reader(source, { cache: { store, freshness: "counts" } })(filter);
   assert.deepEqual(await store.list("v1/"), []);
 });
 
@@ -285,13 +291,13 @@ test("an interrupted run resumes from its finished chunks, and leaves no half-wr
   const abort = new AbortController();
   const onProgress = ({ chunksDone }) => chunksDone === 4 && abort.abort();
   await assert.rejects(
-    accelerate(collection, { chunk: "1d", cache: { dir } })
+    accelerate(collection, { chunk: "1d", cache: { dir, freshness: "counts" } })
       .find(days(0, 10))
       .toArrow({ signal: abort.signal, onProgress }),
     failsWith("ABORTED"),
   );
   assert.equal(filesIn(dir, ".parquet").length, 4);
-  assert.equal(await reader(collection, { cache: { dir } })(days(0, 10)), 600);
+  assert.equal(await reader(collection, { cache: { dir, freshness: "counts" } })(days(0, 10)), 600);
 });
 
 test("a damaged shard or manifest is fetched again, and only that one", async () => {
@@ -332,7 +338,11 @@ test("a store that fails to read loses nothing, and the cause is told", async ()
   ];
   let fails = () => false;
   const get = (key, range) => (fails(key) ? Promise.reject(new Error("EIO: i/o error")) : inner.get(key, range));
-  const fast = accelerate(collection, { timeField: "t", chunk: "10d", cache: { store: { ...inner, get } } });
+  const fast = accelerate(collection, {
+    timeField: "t",
+    chunk: "10d",
+    cache: { store: { ...inner, get }, freshness: "counts" },
+  });
   const read = (filter, options) => assertRowsOfFind(fast.find(filter), collection, filter, options);
   await read(days(0, 10));
 
@@ -363,7 +373,7 @@ test("a cache that cannot be written, or fills up, is a warning", async () => {
   for (const cache of [{ dir: `${writeFile("plain", "")}/under` }, { store: full }]) {
     for (let pass = 0; pass < 2; pass++) {
       const { warnings } = await assertRowsOfFind(
-        accelerate(collection, { chunk: "1d", cache }).find(days(0, 10)),
+        accelerate(collection, { chunk: "1d", cache: { ...cache, freshness: "counts" } }).find(days(0, 10)),
         collection,
         days(0, 10),
       );
@@ -375,7 +385,8 @@ test("a cache that cannot be written, or fills up, is a warning", async () => {
 test("the folder is private, ignores itself in git, and clearing spares other files", async () => {
   const [project, collection] = [newFolder(), await fill(documents(), { t: 1 })];
   await succeed("git", ["init", "--quiet", project]);
-  for (const dir of [`${project}/.cache/xlr8`, project]) await reader(collection, { cache: { dir } })(days(0, 10));
+  for (const dir of [`${project}/.cache/xlr8`, project])
+    await reader(collection, { cache: { dir, freshness: "counts" } })(days(0, 10));
   writeFileSync(`${project}/mine.txt`, "");
   assert.equal(await succeed("git", ["status", "--short"], { cwd: project }), "?? mine.txt\n");
   const dir = `${project}/.cache/xlr8`;
@@ -390,7 +401,7 @@ test("the folder is private, ignores itself in git, and clearing spares other fi
 
 test("statistics, the plan's coverage, and eviction of what was used least recently", async () => {
   const [collection, dir] = [await fill(documents(), { t: 1 }), newFolder()];
-  const read = reader(collection, { schema, chunk: "2d", cache: { store: diskStore(dir) } });
+  const read = reader(collection, { schema, chunk: "2d", cache: { store: diskStore(dir), freshness: "counts" } });
   const filterOf = (n) => ({ ...days(0, 10), n: { $ne: n } });
   await read(days(0, 4));
   const { entries, files, rows, bytes } = await cacheStats({ dir });
@@ -403,7 +414,11 @@ test("statistics, the plan's coverage, and eviction of what was used least recen
     [[[day(0), day(4)]], filesIn(`${dir}/v1`).reduce((sum, path) => sum + statSync(path).size, 0)],
   );
   assert.equal(
-    (await accelerate(collection, { schema, cache: { dir } }).find(days(0, 10)).plan()).cache.cachedRows,
+    (
+      await accelerate(collection, { schema, cache: { dir, freshness: "counts" } })
+        .find(days(0, 10))
+        .plan()
+    ).cache.cachedRows,
     400,
   );
 
@@ -417,7 +432,7 @@ test("statistics, the plan's coverage, and eviction of what was used least recen
 
 test("the slivers of a dashboard's refreshes are joined now and then", async () => {
   const store = memoryStore();
-  const read = reader(await fill(documents(), { t: 1 }), { cache: { store } });
+  const read = reader(await fill(documents(), { t: 1 }), { cache: { store, freshness: "counts" } });
   for (const refresh of times(50, Number)) await read(days(0, 1 + refresh / 10));
   assert.ok((await cacheStats({ store })).files < 32);
 });

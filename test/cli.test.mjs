@@ -36,7 +36,18 @@ const xlr8 = (parameters, options) => succeed(process.execPath, [CLI, ...paramet
 
 test("export writes Parquet from a server, and the cache is listed and cleared", async () => {
   const cwd = newFolder();
-  const parameters = [CLI, "export", ...server, ...range, "--sort", '{"_id": -1}', "-o", "out.parquet"];
+  const parameters = [
+    CLI,
+    "export",
+    ...server,
+    ...range,
+    "--sort",
+    '{"_id": -1}',
+    "-o",
+    "out.parquet",
+    "--freshness",
+    "counts",
+  ];
   assert.match(
     (await run(process.execPath, parameters, { cwd })).stderr,
     /^300 rows to out\.parquet \(.*\) in [\d.]+ s\n$/,

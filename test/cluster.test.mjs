@@ -178,13 +178,14 @@ test("a killed coordinator, run again, picks up where it was", async () => {
 
   // The newest day went first, so this is in a chunk that was finished.
   await collection.insertOne({ _id: 4000, t: day(7.5), n: 1 });
+  await collection.updateOne({ _id: 3100 }, { $set: { n: -1 } });
   const watched = await s3.through();
   const [second, fresh] = [exportProcess(collection, place), workerProcess(watched.options)];
   const log = await succeeded(second);
   await assertPyarrowReads(python, place, collection);
-  assert.match(log, /Resuming an export.*4,001 rows/s);
-  assert.equal(watched.requests.filter(writesParquet).length, 4);
-  assert.equal(fresh.log().match(/^done .*: 50\d rows/gm).length, 4);
+  assert.match(log, /4,001 rows/);
+  assert.equal(watched.requests.filter(writesParquet).length, 5);
+  assert.equal(fresh.log().match(/^done .*: 50\d rows/gm).length, 8);
 });
 
 test("workers go on without their coordinator, and a shared folder ends whole", async () => {
@@ -496,4 +497,19 @@ test("without BullMQ the command says what to install, and all else works", asyn
     assert.deepEqual([status, /^xlr8: .*npm install bullmq ioredis\n$/.test(stderr)], [1, true], stderr);
   }
   assert.equal((await xlr8(...exporting)).status, 0);
+});
+
+test("a queue keeps an archive in a bucket, and refuses a misspelt collection before any job", async () => {
+  const [collection, place] = [await mongo.fill(readings(400, 4), { t: 1 }), s3.newPrefix()];
+  await worker();
+  await exportTo(place, collection);
+  await collection.deleteMany({ t: { $lt: day(1.5) } });
+  const kept = await exportTo(place, collection, { keep: true });
+  assert.deepEqual([kept.rows, kept.filesRemoved, await (await open(place)).countDocuments()], [400, 0, 400]);
+
+  const before = await s3Store(place).list("");
+  await assert.rejects(exportTo(place, mongo.db.collection("misspelt")), failsWith("NOT_FOUND"));
+  const planned = await exportTo(place, collection, { dryRun: true });
+  assert.deepEqual([planned.filesRemoved, planned.rowsRemoved], [1, 150]);
+  assert.deepEqual(await s3Store(place).list(""), before);
 });

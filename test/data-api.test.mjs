@@ -573,7 +573,7 @@ test("snapshot reads every chunk at one time", async () => {
 
 test("the cache works over HTTP, is never shared between callers, and holds no key", async () => {
   const [collection, twin] = [await fill(readings(200), { t: 1 }), await fill(readings(200), { t: 1 })];
-  const cache = { dir: newFolder() };
+  const cache = { dir: newFolder(), freshness: "counts" };
   const fetched = async (remote, filter = days(0, 8)) =>
     (await assertRowsOfFind((await remote).find(filter), collection, filter)).fetchedRows;
   for (const via of [viaProxy, viaPlain]) {
@@ -583,6 +583,16 @@ test("the cache works over HTTP, is never shared between callers, and holds no k
     assert.equal(await fetched(via(twin, { cache })), 160);
     assert.equal(await fetched(via(collection, { cache, headers: { "x-tenant": "tenant-secret" } })), 160);
   }
+  const checked = { cache: { dir: cache.dir } };
+  await collection.updateOne({ _id: 0 }, { $set: { n: -1 } });
+  assert.deepEqual(
+    [await fetched(viaPlain(collection, checked)), await fetched(viaPlain(collection, checked))],
+    [160, 160],
+  );
+  assert.deepEqual(
+    [await fetched(viaProxy(collection, checked)), await fetched(viaProxy(collection, checked))],
+    [160, 0],
+  );
   assert.equal(await fetched(viaProxy(collection, { cache }, "https://other.invalid")), 160);
   const trusting = { cache: { ...cache, freshness: "trust" } };
   assert.equal(await fetched(viaProxy(collection, { ...trusting, fetch: assert.fail })), 0);

@@ -110,7 +110,7 @@ test("a loop that is left, cold or on the cache, lets the process exit and the n
   const output = await runScript(`
     import { open, Schema, Types } from "xlr8-wasm";
     const schema = new Schema({ timeField: "t", fields: { t: Types.Timestamp(), pad: Types.String() } });
-    const options = { schema, memoryLimitMb: 4, workers: 2, cache: { dir: ${JSON.stringify(newFolder())} } };
+    const options = { schema, memoryLimitMb: 4, workers: 2, cache: { dir: ${JSON.stringify(newFolder())}, freshness: "counts" } };
     const source = await open("${uri}test", { collection: "${main.collectionName}", ...options });
     for (let pass = 0; pass < 2; pass++) {
       const cursor = source.find();
@@ -225,7 +225,11 @@ test("retries are bounded, and errors of auth or of the query are not retried", 
 test("a server that will answer no question about the data is still read", async () => {
   const refused = { failCommands: ["explain", "listCollections", "aggregate", "count"], errorCode: 13 };
   await failing("alwaysOn", refused, () =>
-    assertRowsOfFind(accelerate(main, { cache: { dir: newFolder() } }).find(days(1, 4)), main, days(1, 4)),
+    assertRowsOfFind(
+      accelerate(main, { cache: { dir: newFolder(), freshness: "counts" } }).find(days(1, 4)),
+      main,
+      days(1, 4),
+    ),
   );
 });
 

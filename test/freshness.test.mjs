@@ -96,10 +96,10 @@ test("a drop or a rename is seen", async () => {
   assert.equal((await read())[0], 0);
 });
 
-test("where the change stream cannot be had, counts stand in, and later changes are seen again", async () => {
+test("where the change stream fails, counts stand in if asked for, and later changes are seen again", async () => {
   for (const errorCode of [13, 286]) {
     const collection = await fill(readings(1000), { t: 1 });
-    const read = reader(collection);
+    const read = reader(collection, { cache: { store: memoryStore(), freshness: "counts" } });
     await read();
     await collection.deleteOne({ _id: 250 });
     assert.deepEqual(await failing("alwaysOn", { failCommands: ["aggregate"], errorCode }, read), [99, "counts"]);

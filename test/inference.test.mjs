@@ -148,7 +148,7 @@ test("a narrower range from the cache has the schema of its own rows", async () 
       { _id: 1, t: day(1), v: 1 },
       { _id: 2, t: day(2), v: "x", w: 1 },
     ]),
-    { cache: { store: memoryStore() } },
+    { cache: { store: memoryStore(), freshness: "counts" } },
   );
   await fast.find(days(0, 5)).toArrow();
   const cursor = fast.find(days(0, 2));

@@ -76,7 +76,7 @@ for (const [label, options] of Object.entries({
 })) {
   test(`toArrow gives the driver's values with ${label}, cold and from the cache`, async () => {
     const expected = await main.find(days(1, 9)).sort({ t: 1 }).toArray();
-    const collection = accelerate(main, { ...options, cache: { dir: newFolder() } });
+    const collection = accelerate(main, { ...options, cache: { dir: newFolder(), freshness: "counts" } });
     for (const source of ["fetchedRows", "cachedRows"]) {
       const cursor = collection.find(days(1, 9));
       assertColumns(await cursor.toArrow(), expected);
@@ -87,7 +87,9 @@ for (const [label, options] of Object.entries({
 
 test("parquet-wasm reads toParquet's file, and each chunk's shard", async () => {
   const [path, dir] = [newPath("out.parquet"), newFolder()];
-  const written = await accelerate(main, { schema, chunk: "1d", cache: { dir } }).find(days(2, 6)).toParquet(path);
+  const written = await accelerate(main, { schema, chunk: "1d", cache: { dir, freshness: "counts" } })
+    .find(days(2, 6))
+    .toParquet(path);
   assert.equal(written.rows, 12_000);
   assertColumns(readOutside(path), await main.find(days(2, 6)).sort({ t: 1 }).toArray());
   assert.deepEqual(
@@ -194,7 +196,7 @@ test("projections, skip and limit mean what they mean to the driver", async () =
     { list: { $slice: 1 } },
     { twice: { $add: ["$n", "$n"] } },
   ];
-  const cached = accelerate(collection, { cache: { dir: newFolder() }, chunk: "2d" });
+  const cached = accelerate(collection, { cache: { dir: newFolder(), freshness: "counts" }, chunk: "2d" });
   await cached.find(days(0, 4)).toArrow();
   for (const projection of projections) {
     for (const options of [{}, { skip: 7 }, { limit: 9 }, { skip: 290, limit: 50_000 }, { limit: -3 }]) {
@@ -249,7 +251,11 @@ test("hint, comment, maxTimeMS and read concern reach every chunk", async () => 
 test("a sparse index that is hinted hides the same documents as it does from the driver", async () => {
   const collection = await fill([{ _id: 1, t: day(1) }, { _id: 2 }, { _id: 3, t: "text" }]);
   await collection.createIndex({ t: 1 }, { sparse: true });
-  const cached = accelerate(collection, { timeField: "t", chunk: "1d", cache: { dir: newFolder() } });
+  const cached = accelerate(collection, {
+    timeField: "t",
+    chunk: "1d",
+    cache: { dir: newFolder(), freshness: "counts" },
+  });
   assertSameSet(idsOf(await cached.find().hint({ t: 1 }).toArrow()), [1, 3]);
   assertSameSet(idsOf(await cached.find().toArrow()), [1, 2, 3]);
 });
@@ -259,7 +265,7 @@ test("a collation applies to filter and sort, also when it is the collection's",
   const words = ["b", "A", "a", "C"].map((word, _id) => ({ _id, word }));
   const collated = await db.createCollection("collated", { collation });
   await collated.insertMany(words);
-  const plain = accelerate(await fill(words), { cache: { dir: newFolder() } });
+  const plain = accelerate(await fill(words), { cache: { dir: newFolder(), freshness: "counts" } });
   const sort = { word: 1, _id: 1 };
   assert.deepEqual(idsOf(await plain.find().sort(sort).toArrow()), [1, 3, 2, 0]);
   assert.deepEqual(idsOf(await plain.find().sort(sort).collation(collation).toArrow()), [1, 2, 0, 3]);
@@ -278,7 +284,11 @@ test("views, capped and time-series collections give the driver's rows", async (
   await capped.insertMany(readings(500).reverse());
   await series.insertMany(readings(3000));
   for (const collection of [view, capped, series]) {
-    const cached = accelerate(collection, { timeField: "t", chunk: "2d", cache: { dir: newFolder() } });
+    const cached = accelerate(collection, {
+      timeField: "t",
+      chunk: "2d",
+      cache: { dir: newFolder(), freshness: "counts" },
+    });
     for (const filter of [days(1, 8), days(2, 9), {}]) await assertRowsOfFind(cached.find(filter), collection, filter);
   }
   assert.deepEqual(idsOf(await fast(capped).find().toArrow()), idsOf(await capped.find().toArray()));
@@ -293,7 +303,11 @@ test("driver 6 and Mongoose collections work", async () => {
   try {
     await assertRowsOfFind(beforeConnecting, main, days(0, 1));
     for (const collection of [six, model.collection]) {
-      const cached = accelerate(collection, { schema, cache: { dir: newFolder() }, memoryLimitMb: 8 });
+      const cached = accelerate(collection, {
+        schema,
+        cache: { dir: newFolder(), freshness: "counts" },
+        memoryLimitMb: 8,
+      });
       for (const options of [{}, { noCursorTimeout: false }]) {
         const ownId = (await collection.findOne({ _id: 1 })).meta.device;
         await assertRowsOfFind(
@@ -312,7 +326,11 @@ test("driver 6 and Mongoose collections work", async () => {
 
 test("a client's own BSON options change nothing", async () => {
   const odd = connect({ promoteValues: false, promoteLongs: false }).db("test").collection(main.collectionName);
-  await assertRowsOfFind(accelerate(odd, { cache: { dir: newFolder() } }).find(days(0, 10)), main, days(0, 10));
+  await assertRowsOfFind(
+    accelerate(odd, { cache: { dir: newFolder(), freshness: "counts" } }).find(days(0, 10)),
+    main,
+    days(0, 10),
+  );
   const lenient = connect({ ignoreUndefined: true }).db("test").collection(main.collectionName);
   assert.equal(
     (

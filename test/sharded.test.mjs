@@ -17,9 +17,9 @@ import {
   times,
 } from "./support/helpers.mjs";
 import { API_KEY } from "./support/proxy.mjs";
-import { eventually, useServer } from "./support/server.mjs";
+import { backups, eventually, useServer } from "./support/server.mjs";
 
-const { test, fill, db, admin, hosts, shardHosts } = await useServer({ sharded: true });
+const { test, fill, db, admin, hosts, shardHosts, restartShard } = await useServer({ sharded: true });
 
 await admin?.command({ enableSharding: "test", primaryShard: "a" });
 
@@ -149,4 +149,20 @@ test("the proxy gives a router's rows, as BSON and as EJSON", async () => {
   } finally {
     await proxy.close(0);
   }
+});
+
+test("a shard that is restored from a backup is noticed", async () => {
+  const [main, backup] = [await spread(2000), backups()];
+  const fast = accelerate(main, { timeField: "t", cache: { store: memoryStore() } });
+  const read = () => assertRowsOfFind(fast.find(), main, {});
+  const write = () => eventually(() => main.updateOne({ _id: 1999 }, { $inc: { n: 1 } }));
+  await restartShard(1, backup.save);
+  await write();
+  await main.updateOne({ _id: 1500 }, { $set: { n: -1 } });
+  await read();
+  await eventually(async () => assert.equal((await read()).cachedRows, 2000));
+  await restartShard(1, backup.restore);
+  await write();
+  assert.match((await read()).cacheReason, /restored or rolled back/);
+  assert.equal(await main.countDocuments({ n: -1 }), 0);
 });

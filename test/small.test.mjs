@@ -30,7 +30,7 @@ test("with the cache off, the next small query is one command", async () => {
 });
 
 test("with the cache on, it fills the cache and fetches only its gap", async () => {
-  const { read } = await afterSmallQuery({ cache: { store: memoryStore() } });
+  const { read } = await afterSmallQuery({ cache: { store: memoryStore(), freshness: "counts" } });
   const slid = await read(days(0, 3));
   assert.deepEqual([slid.cachedRows, slid.fetchedRows, slid.sent.includes("explain")], [300, 600, false]);
   assert.equal((await read(days(1, 3))).cachedRows, 600);
@@ -65,7 +65,7 @@ test("a try that fails is repeated", async () => {
 });
 
 test("a collection that has become another is read as it now is", async () => {
-  for (const cache of [false, { store: memoryStore() }]) {
+  for (const cache of [false, { store: memoryStore(), freshness: "counts" }]) {
     const { main, fast, read } = await afterSmallQuery({ cache });
     await main.drop();
     await db.createCollection(main.collectionName, { collation: { locale: "en" } });
@@ -81,7 +81,7 @@ test("a collection that has become another is read as it now is", async () => {
 });
 
 test("sorts, skips and limits, and arrays of dates, are as the server has them", async () => {
-  for (const cache of [false, { store: memoryStore() }]) {
+  for (const cache of [false, { store: memoryStore(), freshness: "counts" }]) {
     const { main, fast } = await afterSmallQuery({ cache });
     await main.insertMany([[day(1), day(2)], [day(0), day(9)], null].map((t, index) => ({ _id: 5000 + index, t })));
     for (const filter of [days(1, 3), days(0, 4), days(2, 3)]) {

@@ -125,7 +125,11 @@ test("a sort by time places undated documents and arrays as the server does", as
       [...readings(20), ...odd.map((document, index) => ({ _id: 100 + index, ...document }))],
       { t: 1 },
     );
-    const fast = accelerate(collection, { timeField: "t", chunk: "2d", cache: { store: memoryStore() } });
+    const fast = accelerate(collection, {
+      timeField: "t",
+      chunk: "2d",
+      cache: { store: memoryStore(), freshness: "counts" },
+    });
     for (const filter of [{}, days(2, 9)]) {
       for (const sort of [
         { t: 1, _id: 1 },
@@ -244,7 +248,7 @@ test("sorting, SQL and Parquet reach no host but the server, on any thread", asy
   );
   const output = await runScript(
     `import { memoryStore, open } from "xlr8-wasm";
-    const options = { collection: "${collectionName}", chunk: "2d", timeField: "t", workers: 1, cache: { store: memoryStore() } };
+    const options = { collection: "${collectionName}", chunk: "2d", timeField: "t", workers: 1, cache: { store: memoryStore(), freshness: "counts" } };
     const server = await open("${uri}test", options);
     const cursor = server.find().sort({ n: -1 });
     await cursor.toParquet(${parquet}, { merge: "duckdb" });

@@ -7,3 +7,11 @@ export interface ClusterTime {
 export function isBefore(a: ClusterTime, b: ClusterTime): boolean {
   return a.t < b.t || (a.t === b.t && a.i < b.i);
 }
+
+export function earliest(times: readonly ClusterTime[]): ClusterTime {
+  return times.reduce((a, b) => (isBefore(b, a) ? b : a));
+}
+
+export function latest(times: readonly ClusterTime[]): ClusterTime {
+  return times.reduce((a, b) => (isBefore(a, b) ? b : a));
+}

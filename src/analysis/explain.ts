@@ -1,5 +1,6 @@
 /** What the server's own plan says about splitting a query. */
 
+import { Xlr8Error } from "../errors.js";
 import { type Document, isDocument } from "../schema/values.js";
 
 export interface IndexScan {
@@ -40,15 +41,21 @@ export function parseExplain(explain: Document): Access {
 }
 
 function parseScan(stage: Document): IndexScan {
-  const pattern = stage.keyPattern as Document;
+  const { keyPattern: pattern, indexName, indexBounds = {} } = stage;
+  const isIntervals = (value: unknown): boolean =>
+    Array.isArray(value) && value.every((one) => typeof one === "string");
+  const hasBounds = isDocument(indexBounds) && Object.values(indexBounds).every(isIntervals);
+  // Servers that only speak MongoDB's protocol describe their plans in their own ways.
+  if (!isDocument(pattern) || typeof indexName !== "string" || !hasBounds)
+    throw new Xlr8Error("UNSUPPORTED", "The server's plan has an unknown shape");
   const fields = Object.keys(pattern);
   const arrayPaths = stage.multiKeyPaths as Record<string, string[]> | undefined;
   return {
-    name: String(stage.indexName),
+    name: indexName,
     fields,
     unordered: fields.filter((field) => typeof pattern[field] === "string" || fields.includes("$_path")),
     multikey: stage.isMultiKey ? fields.filter((field) => arrayPaths?.[field]?.length !== 0) : [],
-    bounds: (stage.indexBounds ?? {}) as IndexScan["bounds"],
+    bounds: indexBounds as IndexScan["bounds"],
     partial: Boolean(stage.isPartial),
     sparse: Boolean(stage.isSparse),
   };
@@ -67,4 +74,19 @@ export function seeksBy(scan: IndexScan, field: string): boolean {
   const whole = /^\[(MinKey, MaxKey|MaxKey, MinKey)\]$/;
   const narrowed = scan.bounds[field]?.some((interval) => !whole.test(interval)) ?? false;
   return narrowed && scan.fields.slice(0, place).every((before) => scan.bounds[before]?.every(isPoint));
+}
+
+/** The server merges at most this many scans of one index, and sorts in memory beyond that. */
+const MAX_MERGED_SCANS = 200;
+
+/** Whether the scan can give its keys in the order of `field` without reading them all. */
+export function ordersBy(scan: IndexScan, field: string): boolean {
+  const leading = scan.fields.slice(0, scan.fields.indexOf(field));
+  return leading.reduce((scans, name) => scans * (scan.bounds[name]?.length ?? Infinity), 1) <= MAX_MERGED_SCANS;
+}
+
+/** Whether the plan reads indexes alone, and each of them holds all these fields. */
+export function holdsFields({ scans, collectionScan }: Access, names: readonly string[]): boolean {
+  const holds = (scan: IndexScan, name: string): boolean => scan.fields.includes(name) && !scan.multikey.includes(name);
+  return scans.length > 0 && !collectionScan && scans.every((scan) => names.every((name) => holds(scan, name)));
 }

@@ -15,7 +15,12 @@ function describe(plan: QueryPlan): string {
     ["Brackets", plan.brackets.map(({ from, to }) => formatRange(from, to)).join(", ") || "none"],
     ["Estimated rows", rows(plan.estimatedRows)],
     ["Sort", plan.merge ? `${plan.sort} (${plan.merge})` : plan.sort],
-    ["Cache", cache.used ? `${cache.cachedChunks} of ${chunks.length} chunks` : `not used: ${cache.reason}`],
+    [
+      "Cache",
+      [cache.used ? `${cache.cachedChunks} of ${chunks.length} chunks` : "not used", cache.reason]
+        .filter(Boolean)
+        .join(": "),
+    ],
     ["Chunks", `${chunks.length}. ${plan.splitReason}`],
   ]);
   const shown = chunks

@@ -5,6 +5,7 @@ import { type Command, Option } from "commander";
 import type { Sort } from "../analysis/sort.js";
 import type { OpenCursor } from "../collection/cursor.js";
 import { type OpenOptions, open } from "../collection/open.js";
+import type { CacheOptions } from "../collection/options.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { onFile } from "../runtime/files.js";
 import { Schema } from "../schema/schema.js";
@@ -20,9 +21,15 @@ export interface SourceFlags extends Omit<OpenOptions, "schema" | "cache"> {
   schema?: string;
   cache: boolean;
   cacheDir?: string;
-  freshness?: "auto" | "trust";
+  freshness?: CacheOptions["freshness"];
   quiet?: boolean;
 }
+
+/** The flags that are options of `open()` as they stand. */
+const PASSED_ON = [
+  ...(["database", "collection", "start", "end", "timeField", "anyAs", "onMismatch", "chunk"] as const),
+  ...(["workers", "concurrency", "memoryLimitMb", "merge", "salvage", "snapshot"] as const),
+];
 
 export function inputOf(source: string): string | NodeJS.ReadStream {
   return source === "-" ? process.stdin : source;
@@ -59,7 +66,7 @@ export function withSource(command: Command): Command {
     .option("--snapshot", "read every chunk at one cluster time")
     .option("--no-cache", "neither read nor write the cache")
     .option("--cache-dir <folder>", "the cache's folder or s3:// prefix (default: .cache/xlr8)")
-    .addOption(new Option("--freshness <mode>", "how cached rows are checked").choices(["auto", "trust"]))
+    .addOption(new Option("--freshness <mode>", "how cached rows are checked").choices(["auto", "counts", "trust"]))
     .option("-q, --quiet", "no progress bar or summary");
 }
 
@@ -81,8 +88,8 @@ export async function withCursor<T>(
   flags: SourceFlags,
   use: (cursor: OpenCursor) => Promise<T>,
 ): Promise<T> {
-  const { filter, sort, projection, limit, skip, schema, cache, cacheDir, freshness, quiet, flatten, ...options } =
-    flags;
+  const { filter, sort, projection, limit, skip, schema, cache, cacheDir, freshness, quiet, flatten } = flags;
+  const options = Object.fromEntries(PASSED_ON.map((name) => [name, flags[name]]));
   const interrupted = new AbortController();
   const interrupt = (signal: string): void => interrupted.abort(signal);
   process.once("SIGINT", interrupt).once("SIGTERM", interrupt);

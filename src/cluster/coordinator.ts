@@ -10,7 +10,7 @@ import { Xlr8Error } from "../errors.js";
 import type { Context } from "../execution/context.js";
 import type { Folder } from "../storage/folder.js";
 import { digestOfOrder, encodeOrder } from "./order.js";
-import { type Connection, declinesKey, failureOf, JOB_FORMAT, type JobData, type JobResult } from "./queue.js";
+import { type Connection, declinesKey, failureOf, type JobData, type JobResult } from "./queue.js";
 
 const DEFAULT_READS = 8;
 const JOBS_PER_ADD = 100;
@@ -68,12 +68,13 @@ export class Coordinator implements Cluster {
     });
     const prefix = `${digestOf(folder.address)}-${run}-`;
     const digest = digestOfOrder(order);
+    const format = setup.task.keep || setup.subject?.request.time.inObjectIds ? 2 : 1;
     const declines = { key: declinesKey(this.#queue, digest), told: new Set<string>() };
     return {
       order: digest,
       run: async (jobs, done, context) => {
         try {
-          await this.#add(prefix, order, jobs);
+          await this.#add(prefix, { format, order }, jobs);
           await context.until(this.#collect(prefix, declines, jobs, done, context));
         } catch (error) {
           if (this.#connection.redis.status === "ready") await this.#withdraw(prefix).catch(() => undefined);
@@ -83,13 +84,13 @@ export class Coordinator implements Cluster {
     };
   };
 
-  async #add(prefix: string, order: string, jobs: readonly Job[]): Promise<void> {
+  async #add(prefix: string, shared: Omit<JobData, "job">, jobs: readonly Job[]): Promise<void> {
     const backoff = { type: "exponential", delay: FIRST_BACKOFF_MS };
     const opts = { attempts: this.#attempts, backoff, removeOnComplete: KEEP, removeOnFail: KEEP, stackTraceLimit: 0 };
     for (let next = 0; next < jobs.length; next += JOBS_PER_ADD) {
       const some = jobs.slice(next, next + JOBS_PER_ADD).map((job) => ({
         name: "chunk",
-        data: { format: JOB_FORMAT, order, job },
+        data: { ...shared, job },
         opts: { ...opts, jobId: prefix + job.number },
       }));
       await this.#onQueue(() => this.#queue.addBulk(some));

@@ -13,7 +13,7 @@ import { DriverSource } from "../sources/driver/source.js";
 import { isS3, type S3Options } from "../storage/s3/config.js";
 import { Unfit } from "./fault.js";
 import { decodeOrder, digestOfOrder, type Order } from "./order.js";
-import { JOB_FORMAT, type JobData, type JobResult } from "./queue.js";
+import { JOB_FORMATS, type JobData, type JobResult } from "./queue.js";
 
 /** Longer than any chunk. With one request at a time, cutting it further would only cost the server counts. */
 const UNCUT_MS = 2 ** 52;
@@ -54,7 +54,7 @@ async function checkSameCollection(
 }
 
 function orderOf(data: JobData, { allowed }: Station): Order {
-  if (data?.format !== JOB_FORMAT)
+  if (!JOB_FORMATS.includes(data?.format))
     throw new Xlr8Error("UNSUPPORTED", "A worker does not know this job's format. Run one release on all machines");
   const order = decodeOrder(data.order);
   if (allowed && !allowed.some((root) => isWithin(order.folder, root)))

@@ -9,8 +9,8 @@ import type { Chunk } from "../dataset/manifest.js";
 import { type ErrorCode, messageOf, Xlr8Error } from "../errors.js";
 import type { Stats } from "../execution/context.js";
 
-/** Of the jobs. A worker refuses any other. */
-export const JOB_FORMAT = 1;
+/** A worker refuses any other. Format 2 has what a worker of format 1 would pass over: `keep`, and time in ObjectIds. */
+export const JOB_FORMATS = [1, 2];
 /** Well over the ten seconds for which a worker asks Redis to wait for a job. */
 const SILENCE_MS = 30_000;
 

@@ -1,13 +1,15 @@
 import type { AggregateOptions, AggregationCursor, Collection, FindCursor, FindOptions } from "mongodb";
 import { Xlr8Error } from "../errors.js";
+import { warn } from "../runtime/warn.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import type { Document } from "../schema/values.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { driverCollection } from "../sources/driver/target.js";
-import { type Cursor, extendCursor, ownCursor, type Results } from "./cursor.js";
-import { type Options, settingsOf } from "./options.js";
-import { Runner } from "./runner.js";
+import { type Cursor, extendCursor, type Intercept, type OpenCursor, ownCursor, type Results } from "./cursor.js";
+import { type Options, settingsOf, withWarnings } from "./options.js";
+import { Runner, type SourceFactory } from "./runner.js";
+import { unknownOptions } from "./unknown-options.js";
 
 /** A collection of driver 6 or 7, or that of a Mongoose model. */
 export interface CollectionLike {
@@ -36,27 +38,53 @@ export function accelerate<C extends CollectionLike, F extends Fields = Fields>(
     );
   }
   settingsOf(options);
-  const source = async (find: Document) => new DriverSource(await driverCollection(collection), find);
-
-  function find(filter?: object, findOptions?: Document): unknown {
-    const runner = new Runner(source, options, filter, findOptions);
-    // Until Mongoose has connected there is no driver's cursor to add to.
-    if ((collection as { buffer?: unknown }).buffer === true) return ownCursor(runner);
-    return extendCursor((collection as unknown as Collection).find(filter ?? {}, findOptions), runner);
-  }
-
-  function aggregate(pipeline: object[] = [], aggregateOptions?: Document): unknown {
-    const runner = Runner.ofPipeline(source, options, pipeline, aggregateOptions);
-    if ((collection as { buffer?: unknown }).buffer === true) return ownCursor(runner);
-    return extendCursor((collection as unknown as Collection).aggregate(pipeline, aggregateOptions), runner);
-  }
+  const defaults = withWarnings(options, unknownOptions("accelerate", options));
+  let warned = !(options.start || options.end);
+  const warnOnce = (method: string | symbol): void => {
+    const name = typeof method === "string" ? `${method}()` : "iteration";
+    if (!warned) warn(`The driver's own ${name} ignores start and end. Put them in the filter, or use open()`);
+    warned = true;
+  };
+  const cursors = cursorsOf(collection, defaults, (method, call) => {
+    warnOnce(method);
+    return call();
+  });
 
   return new Proxy(collection, {
     get(target, key) {
       const value: unknown = Reflect.get(target, key);
-      if (key === "find") return find;
-      if (key === "aggregate") return aggregate;
+      if (key === "find" || key === "aggregate") return cursors[key];
+      if (key === "countDocuments" || key === "distinct" || key === "findOne") warnOnce(key);
       return typeof value === "function" && key !== "constructor" ? value.bind(target) : value;
     },
   }) as unknown as Accelerated<C, RowOf<F>>;
+}
+
+export function sourceOf(collection: CollectionLike): SourceFactory {
+  return async (find) => new DriverSource(await driverCollection(collection), find);
+}
+
+/** `find()` and `aggregate()`, whose cursors have our outputs. `driverDefaults` are for the driver's own methods. */
+export function cursorsOf(
+  collection: CollectionLike,
+  defaults: Options,
+  intercept: Intercept,
+  driverDefaults?: Document,
+) {
+  const source = sourceOf(collection);
+  const driver = collection as unknown as Collection;
+  // Until Mongoose has connected there is no driver's cursor to add to.
+  const isWaiting = (): boolean => (collection as { buffer?: unknown }).buffer === true;
+  return {
+    find(filter?: object, options?: object): OpenCursor {
+      const runner = new Runner(source, defaults, filter, options as Document);
+      if (isWaiting()) return ownCursor(runner);
+      return extendCursor(driver.find(filter ?? {}, { ...driverDefaults, ...options }), runner, intercept);
+    },
+    aggregate(pipeline: readonly object[] = [], options?: object): OpenCursor {
+      const runner = Runner.ofPipeline(source, defaults, pipeline, options as Document);
+      if (isWaiting()) return ownCursor(runner);
+      return extendCursor(driver.aggregate(pipeline as object[], { ...driverDefaults, ...options }), runner, intercept);
+    },
+  };
 }

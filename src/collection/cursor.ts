@@ -46,6 +46,11 @@ const OPTION_SETTERS: Record<string, string> = {
 };
 const MODIFIERS: Record<string, string> = { $orderby: "sort", $showDiskLoc: "showRecordId" };
 
+/** Stands between the caller and one of the driver's methods that read. `call` runs that method. */
+export type Intercept = (method: string | symbol, call: () => unknown, driverCursor: object, runner: Runner) => unknown;
+
+const READS = ["toArray", "next", "tryNext", "hasNext", "forEach", "count", "explain", "stream", Symbol.asyncIterator];
+
 const runners = new WeakMap<object, Runner>();
 
 export function runnerOf(cursor: Cursor<unknown>): Runner {
@@ -85,7 +90,7 @@ function settersOf(runner: Runner): Methods {
  * A driver's cursor with our outputs added, listening to the methods that shape its query. It is a proxy because
  * the driver keeps a field of its own called `documents`.
  */
-export function extendCursor(driverCursor: object, runner: Runner): OpenCursor {
+export function extendCursor(driverCursor: object, runner: Runner, intercept?: Intercept): OpenCursor {
   // The driver adds stages to its own array.
   if (runner.pipeline) runner.pipeline = (driverCursor as { pipeline: Document[] }).pipeline;
   const outputs = resultsOf(runner);
@@ -106,10 +111,12 @@ export function extendCursor(driverCursor: object, runner: Runner): OpenCursor {
       const value: unknown = Reflect.get(target, key);
       if (typeof value !== "function" || key === "constructor") return value;
       return (...parameters: unknown[]) => {
+        if (intercept && READS.includes(key))
+          return intercept(key, () => value.apply(target, parameters), target, runner);
         // The driver goes first, so that what it refuses is not recorded.
         const result = value.apply(target, parameters);
         if (Object.hasOwn(listeners, key)) listeners[key as string]?.(...parameters);
-        if (key === "clone") return extendCursor(result, runner.clone());
+        if (key === "clone") return extendCursor(result, runner.clone(), intercept);
         if (key === "close" || key === Symbol.asyncDispose) return runner.close().then(() => result);
         return result === target ? cursor : result;
       };

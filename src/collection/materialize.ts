@@ -11,7 +11,7 @@ const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<Sp
 
 /** The rows are a copy, so that they stay as they are whatever becomes of the cache or the source. */
 export function materialize(runner: Runner, given: Options | undefined): Promise<Parts> {
-  const options = runner.options(given);
+  const options = runner.options(given, "materialize");
   return runner.whole(options, async (query, context) => {
     const spool = new Spool(context.budget.spoolBytes);
     const kept = await keepRows(query, spool, context).catch(async (error) => {

@@ -15,10 +15,11 @@ import { type Data, listData, withPipeKept } from "../sources/file/inputs.js";
 import type { Listing } from "../sources/file/listing.js";
 import { type FileOptions, openListing } from "../sources/file/open.js";
 import { listS3, type S3InputOptions } from "../sources/s3/listing.js";
-import { accelerate } from "./accelerate.js";
-import { type OpenCursor, ownCursor } from "./cursor.js";
-import { type Options, settingsOf } from "./options.js";
+import { ownCursor } from "./cursor.js";
+import { type Options, settingsOf, withWarnings } from "./options.js";
 import { type OpenCollection, ownCollection } from "./own-collection.js";
+import { serverCollection } from "./server-collection.js";
+import { unknownOptions } from "./unknown-options.js";
 
 /** An address or path; or a file as a Blob, bytes or stream; or the files of a folder. */
 export type OpenInput = string | URL | Data;
@@ -66,14 +67,7 @@ function openServer(uri: string, options: OpenOptions): OpenCollection {
       `Say which ${collection ? "database" : "collection"} to read, with the option of that name`,
     );
   }
-  const accelerated = accelerate(client.db(database).collection(collection), options);
-  return {
-    find: (filter, find) => accelerated.find(filter, find),
-    aggregate: (pipeline, given) => accelerated.aggregate(pipeline as object[], given) as unknown as OpenCursor,
-    countDocuments: (filter, given) => accelerated.countDocuments(filter, given),
-    distinct: (field, filter = {}, given = {}) => accelerated.distinct(field, filter, given),
-    close: () => client.close(),
-  };
+  return serverCollection(client, client.db(database).collection(collection), options);
 }
 
 async function listingOf(input: OpenInput, options: OpenOptions): Promise<Listing> {
@@ -108,7 +102,7 @@ export function open<F extends Fields = Fields>(
   input: OpenInput,
   options: OpenOptions<F> = {},
 ): Promise<OpenCollection<RowOf<F>>> {
-  return openInput(input, options) as Promise<OpenCollection<RowOf<F>>>;
+  return openInput(input, withWarnings(options, unknownOptions("open", options))) as Promise<OpenCollection<RowOf<F>>>;
 }
 
 async function collectionsOf(db: Db): Promise<CollectionInfo[]> {

@@ -9,6 +9,7 @@ import type { CacheSettings, Progress, Settings } from "../execution/settings.js
 import type { ParquetSettings } from "../output/parquet.js";
 import type { SqlParameter } from "../output/sql.js";
 import { platform } from "../runtime/platform.js";
+import { warn } from "../runtime/warn.js";
 import { columnsOf, Schema } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import { invalid } from "./invalid.js";
@@ -17,8 +18,12 @@ import { type StoreLocation, storeOf } from "./store.js";
 export interface CacheOptions extends StoreLocation {
   read?: boolean;
   write?: boolean;
-  /** `auto` asks the server what has changed; `trust` asks it nothing. */
-  freshness?: "auto" | "trust";
+  /**
+   * `auto` uses only rows that the change stream shows to be current. `counts` also trusts those whose number is
+   * unchanged, which misses updates. `trust` asks the server nothing.
+   */
+  freshness?: "auto" | "counts" | "trust";
+  /** Older rows are fetched again. It turns `auto` into `counts`. */
   maxAge?: Duration;
   maxSizeMb?: number;
 }
@@ -100,14 +105,27 @@ function cacheSettings(given: Options["cache"]): CacheSettings | undefined {
   if (given === false || (given === undefined && !platform.hasDisk)) return undefined;
   const cache = given === true || given === undefined ? {} : given;
   if (typeof cache !== "object" || cache === null) throw invalid("cache", "false or an object", cache);
+  const freshness = oneOf("cache.freshness", cache.freshness, ["auto", "counts", "trust"]);
   return {
     store: storeOf(cache),
     read: oneOf("cache.read", cache.read, [true, false]),
     write: oneOf("cache.write", cache.write, [true, false]),
-    freshness: oneOf("cache.freshness", cache.freshness, ["auto", "trust"]),
+    freshness: freshness === "auto" && cache.maxAge !== undefined ? "counts" : freshness,
     maxAgeMs: cache.maxAge === undefined ? Infinity : parseDuration(cache.maxAge, "cache.maxAge", 0),
     maxBytes: megabytes("cache.maxSizeMb", cache.maxSizeMb, 2048),
   };
+}
+
+const WARNINGS = Symbol("warnings");
+
+export function warningsOf(options: Options): readonly string[] {
+  return (options as { [WARNINGS]?: string[] })[WARNINGS] ?? [];
+}
+
+/** Warns now, and keeps the warnings with the options for the `stats` of each run. */
+export function withWarnings<T extends Options>(options: T, warnings: readonly string[]): T {
+  for (const warning of warnings) warn(warning);
+  return warnings.length > 0 ? { ...options, [WARNINGS]: [...warningsOf(options), ...warnings] } : options;
 }
 
 /** A call's options go over the defaults; those of the cache one by one. */

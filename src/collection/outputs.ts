@@ -55,13 +55,13 @@ export function outputsOf(runner: Runner): Outputs<Document> {
     },
 
     toArrow: async (options) =>
-      runner.whole(runner.options(options), async (query, context) => {
+      runner.whole(runner.options(options, "toArrow"), async (query, context) => {
         const { blocks, layout } = await run(query, { inMemory: true }, context);
         return toTable(blocks, layout);
       }),
 
     batches(given) {
-      const options = runner.options(given);
+      const options = runner.options(given, "batches");
       return runner.stream(options, async function* (query, context) {
         const batchRows = wholeNumber("batchRows", options.batchRows, 1);
         const { blocks, layout } = await run(query, {}, context);
@@ -70,7 +70,7 @@ export function outputsOf(runner: Runner): Outputs<Document> {
     },
 
     documents: (options) =>
-      runner.stream(runner.options(options), async function* (query, context) {
+      runner.stream(runner.options(options, "documents"), async function* (query, context) {
         const { blocks, layout, plan } = await run(query, { documents: "inferred" }, context);
         yield* documentsOf(blocks, plan.request.asDocuments ? undefined : layout, context);
       }),
@@ -86,7 +86,7 @@ export function outputsOf(runner: Runner): Outputs<Document> {
         throw new Xlr8Error("INVALID_OPTION", "streamToCallback() needs a function to call");
       const { concurrency, ...others } = given ?? {};
       const callsAtOnce = wholeNumber("concurrency", concurrency, 1) ?? 1;
-      const options = runner.options(others);
+      const options = runner.options(others, "streamToCallback");
       const partition = partitionGoal(options);
       const produce = async (query: Query, context: Context): Promise<void> => {
         const [rows, partitioning] = await runPartitioned(query, partition, context);
@@ -97,7 +97,7 @@ export function outputsOf(runner: Runner): Outputs<Document> {
     },
 
     async sql(text, given) {
-      const options = runner.options(given);
+      const options = runner.options(given, "sql");
       return runner.whole(options, (query, context) =>
         querySql(text, options.params ?? [], () => run(query, {}, context), context),
       );
@@ -105,7 +105,7 @@ export function outputsOf(runner: Runner): Outputs<Document> {
 
     async plan(options) {
       const planner = runner.clone();
-      return planner.whole(planner.options(options), describePlan);
+      return planner.whole(planner.options(options, "plan"), describePlan);
     },
   };
 }

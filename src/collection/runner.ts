@@ -6,7 +6,8 @@ import type { Query } from "../execution/request.js";
 import type { Settings } from "../execution/settings.js";
 import type { Document } from "../schema/values.js";
 import type { Source, Tools } from "../sources/source.js";
-import { type Options, settingsOf, withDefaults } from "./options.js";
+import { type Options, settingsOf, warningsOf, withDefaults, withWarnings } from "./options.js";
+import { type Method, misplacedOptions, unknownOptions } from "./unknown-options.js";
 
 const MAX_RUNS = 3;
 
@@ -23,6 +24,7 @@ export class Runner {
   readonly #source: SourceFactory;
   readonly #defaults: Options;
   readonly #open = new Set<Context>();
+  #input: Query["input"];
   #refusal: Error | undefined;
 
   constructor(source: SourceFactory, defaults: Options, filter: unknown, find: Document | undefined) {
@@ -32,7 +34,7 @@ export class Runner {
     this.find = { ...find };
   }
 
-  /** A pipeline's results have a shape of their own, so what describes the collection's documents is left out. */
+  /** A pipeline's results have a shape of their own, so what describes the collection's documents holds only for its input. */
   static ofPipeline(
     source: SourceFactory,
     defaults: Options,
@@ -41,6 +43,7 @@ export class Runner {
   ): Runner {
     const { schema, timeField, start, end, ...others } = defaults;
     const runner = new Runner(source, others, {}, options);
+    runner.#input = settingsOf(defaults);
     runner.pipeline = (Array.isArray(pipeline) ? [...pipeline] : pipeline) as Document[];
     return runner;
   }
@@ -48,11 +51,13 @@ export class Runner {
   clone(): Runner {
     const clone = new Runner(this.#source, this.#defaults, this.filter, this.find);
     clone.pipeline = snapshot(this.pipeline);
+    clone.#input = this.#input;
     return clone;
   }
 
-  options<T extends Options>(given: T | undefined): T {
-    return withDefaults(this.#defaults, given);
+  /** With `method`, it warns of those that the method does not take. */
+  options<T extends Options>(given: T | undefined, method?: Method): T {
+    return withWarnings(withDefaults(this.#defaults, given), method ? unknownOptions(method, given) : []);
   }
 
   /** Makes every later run fail. */
@@ -103,7 +108,7 @@ export class Runner {
     if (this.pipeline !== undefined) {
       const pipeline = snapshot(this.pipeline);
       checkPipeline(pipeline);
-      return { filter: {}, pipeline, options };
+      return { filter: {}, pipeline, input: this.#input, options };
     }
     const counts = {
       limit: (limit ?? undefined) as number | undefined,
@@ -128,7 +133,13 @@ export class Runner {
       },
       warn: (message) => context.warn(message),
     };
-    const context: Context = new Context(await this.#source(driverOptions, tools, settings), settings);
+    const source = await this.#source(driverOptions, tools, settings);
+    const context: Context = new Context(
+      source,
+      source.server?.readsSnapshot ? { ...settings, snapshot: true } : settings,
+    );
+    context.stats.warnings.push(...warningsOf(options));
+    for (const warning of misplacedOptions(driverOptions)) context.warn(warning);
     this.stats = context.stats;
     this.#open.add(context);
     return context;

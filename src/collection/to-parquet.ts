@@ -1,9 +1,10 @@
-import type { Detection } from "../dataset/detect.js";
 import { type Cluster, exportDataSet } from "../dataset/export.js";
+import type { Detection } from "../dataset/unchanged.js";
+import { Xlr8Error } from "../errors.js";
 import { run } from "../execution/run.js";
-import { fileAt, folderAt, locationOf, type Written } from "../output/files.js";
+import { folderAt, locationOf, type Written, writeFile } from "../output/files.js";
 import { writeParquet } from "../output/parquet.js";
-import { wholeOrNothing } from "../storage/folder.js";
+import type { Output } from "../runtime/io.js";
 import type { S3Options } from "../storage/s3/config.js";
 import { oneOf, type ParquetOptions, parquetSettings, partitionGoal } from "./options.js";
 import type { Runner } from "./runner.js";
@@ -18,6 +19,10 @@ export interface ToParquetOptions extends ParquetOptions {
    * local folder that has none yet: Polars refuses a folder that holds anything but Parquet.
    */
   manifest?: boolean;
+  /** An archive: no row leaves the data set because it left the source or the bounds. Rows are told apart by `_id`. */
+  keep?: boolean;
+  /** Gives what the export would write and remove, and changes nothing. */
+  dryRun?: boolean;
 }
 
 export async function toParquet(
@@ -27,26 +32,35 @@ export async function toParquet(
   cluster?: Cluster,
 ): Promise<Written> {
   const location = locationOf(destination);
-  const options = runner.options(given);
+  const options = forDryRun(runner.options(given, cluster ? "exportOnQueue" : "toParquet"));
   const parquet = parquetSettings(options);
+  const keep = oneOf("keep", options.keep, [false, true]);
   if (options.partition) {
     const wanted = {
       partition: partitionGoal(options.partition),
       parquet: { ...parquet, keepColumns: options.partition.keepColumns ?? true },
       detect: oneOf("detect", options.detect, ["auto", "compare", "counts"]),
       manifest: oneOf("manifest", options.manifest, [undefined, true, false]),
-      cluster,
+      keep,
+      dryRun: options.dryRun === true,
+      cluster: options.dryRun ? undefined : cluster,
     };
     return runner.whole(options, (query, context) =>
       exportDataSet(query, { ...wanted, folder: folderAt(location, options.s3, context) }, context),
     );
   }
-  return runner.whole(options, async (query, context) => {
-    const output = await fileAt(location, options.s3, context);
-    const bytes = await wholeOrNothing(output, async () => {
+  if (keep) throw new Xlr8Error("INVALID_OPTION", 'keep is for partitioned exports. Add partition: { every: "1d" }');
+  return runner.whole(options, (query, context) => {
+    const write = async (output: Output): Promise<number> => {
       const { blocks, layout } = await run(query, {}, context);
       return writeParquet(blocks, layout, parquet, output, context);
-    });
-    return { rows: context.stats.rows, bytes, files: [location], filesWritten: 1, filesRemoved: 0 };
+    };
+    return writeFile(location, options, write, context);
   });
+}
+
+/** A dry run leaves the cache as it is too. */
+export function forDryRun<T extends Pick<ToParquetOptions, "cache" | "dryRun">>(options: T): T {
+  if (!oneOf("dryRun", options.dryRun, [false, true])) return options;
+  return { ...options, cache: typeof options.cache === "object" && { ...options.cache, write: false } };
 }

@@ -6,6 +6,7 @@ import { brokenEnd, bytesOf, type Format, MEDIA_TYPES } from "../output/formats.
 import { invalid } from "./invalid.js";
 import { oneOf, type ParquetOptions, parquetSettings } from "./options.js";
 import type { Runner } from "./runner.js";
+import type { Method } from "./unknown-options.js";
 
 export type StreamOptions = Omit<ParquetOptions, "partition">;
 
@@ -22,9 +23,9 @@ interface Bytes {
   cancel(): Promise<void>;
 }
 
-function bytesFor(runner: Runner, format: Format, given: StreamOptions | undefined): Bytes {
+function bytesFor(runner: Runner, format: Format, given: StreamOptions | undefined, method: Method): Bytes {
   oneOf<unknown>("The format", format ?? null, Object.keys(MEDIA_TYPES) as [Format]);
-  const options = runner.options<ParquetOptions>(given);
+  const options = runner.options<ParquetOptions>(given, method);
   if (options.partition) throw new Xlr8Error("INVALID_OPTION", "A stream is one file. For partitions use toParquet()");
   const parquet = parquetSettings(options);
   let running: Context | undefined;
@@ -55,7 +56,7 @@ function streamOf({ next, cancel }: Bytes, ...first: Uint8Array[]): ReadableStre
 }
 
 export function toStream(runner: Runner, format: Format, options?: StreamOptions): ReadableStream<Uint8Array> {
-  return streamOf(bytesFor(runner, format, options));
+  return streamOf(bytesFor(runner, format, options, "toStream"));
 }
 
 /** RFC 6266: a plain name for old clients, and the exact one in UTF-8. */
@@ -88,7 +89,7 @@ function withBrokenEnd({ next, cancel }: Bytes, format: Format): Bytes {
 }
 
 export async function toResponse(runner: Runner, format: Format, options?: ResponseOptions): Promise<Response> {
-  const bytes = bytesFor(runner, format, options);
+  const bytes = bytesFor(runner, format, options, "toResponse");
   const headers = new Headers({ "content-type": MEDIA_TYPES[format], "x-content-type-options": "nosniff" });
   if (options?.filename !== undefined) headers.set("content-disposition", attachment(options.filename));
   // Once the status has gone out, a failure can only cut the body short.

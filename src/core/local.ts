@@ -24,6 +24,10 @@ export function checksum(bytes: Uint8Array): string {
   return withCore(() => wasm.checksum(bytes));
 }
 
+export function rowsInFooter(footer: Uint8Array): number {
+  return withCore(() => wasm.rowsInFooter(footer));
+}
+
 export function digest(page: Uint8Array, framing: Framing, count: number): bigint {
   return withCore(() => wasm.digest(page, JSON.stringify(framing), count));
 }

@@ -1,10 +1,11 @@
 /** The chunk function: one span of a query into its partitions' files. It is the same here and on a worker. */
 
 import { allOf } from "../analysis/filter.js";
+import { checkpointAt } from "../changes/copy.js";
 import type { Block } from "../core/blocks.js";
 import { joinIds } from "../core/groups.js";
 import type { Group, Partitioning, Shape } from "../core/protocol.js";
-import { Xlr8Error } from "../errors.js";
+import { replaced, Xlr8Error } from "../errors.js";
 import type { Context } from "../execution/context.js";
 import type { Goal, Query } from "../execution/request.js";
 import { run } from "../execution/run.js";
@@ -14,7 +15,8 @@ import { partitionKeys, partitionsOf } from "../output/partitions.js";
 import type { Output } from "../runtime/io.js";
 import { columnNames } from "../schema/layout.js";
 import { samePath } from "../schema/paths.js";
-import { wholeOrNothing } from "../storage/folder.js";
+import { type Folder, wholeOrNothing } from "../storage/folder.js";
+import { runWithArchive } from "./archive.js";
 import { columnsDigest, widened } from "./columns.js";
 import { type Chunk, type DataFile, digestOf } from "./manifest.js";
 import { conditionOf, holds, type Span } from "./span.js";
@@ -29,6 +31,10 @@ export interface Task {
   readonly parquet: ParquetSettings & { readonly keepColumns: boolean };
   /** The digest of all, beside documents and columns, that a file's content depends on. */
   readonly view: string;
+  /** The rows that are stored stay, unless the query gives their `_id`s. */
+  readonly keep?: boolean;
+  /** The collection that the export was planned on, where the server names it. */
+  readonly uuid?: string;
 }
 
 export interface Job {
@@ -44,6 +50,7 @@ export interface Job {
 }
 
 export interface Destination {
+  readonly folder: Folder;
   /** Called once, before the first file is made, and only if there is one. */
   announce(paths: readonly string[]): Promise<void>;
   create(path: string): Promise<Output>;
@@ -63,7 +70,13 @@ export async function exportChunk(task: Task, job: Job, destination: Destination
   };
   const condition = conditionOf(job.span, timeField, job.arrays);
   const filter = condition ? allOf(query.filter as Record<string, unknown>, condition) : query.filter;
-  const rows = await run({ ...query, filter }, { partition, wholeShape }, context);
+  const goal = { partition, wholeShape, checkpoint: true, partial: job.span !== "all" };
+  const archived = task.keep ? await runWithArchive(query, goal, destination.folder, context) : undefined;
+  const rows = archived ?? (await run({ ...query, filter }, goal, context));
+  // Rows from a cache are of no known time.
+  const facts = cache ? undefined : await (archived?.read ?? rows.plan).facts();
+  if (task.uuid && facts && facts.uuid !== "" && facts.uuid !== task.uuid)
+    throw replaced(context.source.server?.namespace ?? "");
 
   const { layout, plan } = rows;
   const partitioning = plan.request.partition as Partitioning;
@@ -92,6 +105,8 @@ export async function exportChunk(task: Task, job: Job, destination: Destination
   );
   if (job.span === "all" && own.length === 0)
     wanted.set(undefined, describe(EMPTY_FILE, { rows: 0, start: null, content: "" }));
+
+  archived?.checkPlaces([...wanted.values()]);
 
   const stored = new Map(job.files.map((file) => [file.path, file]));
   const changed = new Map([...wanted].filter(([, { path, digest }]) => stored.get(path)?.digest !== digest));
@@ -123,8 +138,7 @@ export async function exportChunk(task: Task, job: Job, destination: Destination
     columns,
     shape,
     ids: own.length > 0 ? own.map(({ ids }) => ids).reduce(joinIds) : null,
-    // Rows from a cache are of no known time.
-    checkpoint: cache ? null : ((await plan.facts())?.clock?.settled ?? null),
+    checkpoint: checkpointAt(facts?.clock),
     readAt,
   };
 }

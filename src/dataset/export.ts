@@ -2,10 +2,15 @@
 
 import { isBefore } from "../analysis/cluster-time.js";
 import { parseSort } from "../analysis/sort.js";
+import { checkpointAt } from "../changes/copy.js";
 import type { Shape } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
 import type { Context, Stats } from "../execution/context.js";
+import { checkHasDates } from "../execution/dateless.js";
+import { checkNotReplaced } from "../execution/facts.js";
+import { reportMissing } from "../execution/missing.js";
 import type { Query } from "../execution/request.js";
+import { lookAt } from "../execution/run.js";
 import type { Settings } from "../execution/settings.js";
 import type { Written } from "../output/files.js";
 import { randomId } from "../runtime/io.js";
@@ -13,14 +18,16 @@ import { hashOf } from "../storage/entry.js";
 import type { Folder } from "../storage/folder.js";
 import { exportChunk, type Job, type Task } from "./chunk.js";
 import { columnsDigest, totalShape, widened } from "./columns.js";
-import { type Detection, unchangedChunks } from "./detect.js";
+import { dryRun } from "./dry-run.js";
 import { type Chunk, type DataFile, type Start, totalOf } from "./manifest.js";
 import { addStats, withPart } from "./part.js";
 import { cutRest, whole } from "./plan.js";
 import { Tally } from "./progress.js";
 import { byStart, holds, type Span } from "./span.js";
 import { filesOf, readState, withChunk } from "./state.js";
+import { dataFilesIn, storedRows } from "./stored.js";
 import { type Subject, subjectOf } from "./subject.js";
+import { type Detection, unchangedChunks } from "./unchanged.js";
 import { inPlace, staged, type Writing } from "./writing.js";
 
 /** With no schema to go by, this many chunks go ahead of the rest to find one. */
@@ -44,6 +51,8 @@ export interface Wanted extends Pick<Task, "partition" | "parquet"> {
   readonly folder: Folder;
   readonly detect: Detection;
   readonly manifest: boolean | undefined;
+  readonly keep: boolean;
+  readonly dryRun: boolean;
   readonly cluster: Cluster | undefined;
 }
 
@@ -135,7 +144,7 @@ class Update {
       this.#files.set(file.path, file);
     }
     // The plan took the index to hold no array, and one may have been written between then and the read.
-    const planned = this.#setup.subject?.facts.clock?.settled;
+    const planned = checkpointAt(this.#setup.subject?.facts.clock);
     const stale = job.span === "undated" && planned && chunk.checkpoint && isBefore(planned, chunk.checkpoint);
     this.chunks = withChunk(this.chunks, stale ? { ...chunk, checkpoint: planned } : chunk);
     if (chunk.shape && chunk.files.length > 0) this.#shape = widened(this.#shape, chunk.shape);
@@ -143,20 +152,42 @@ class Update {
   }
 }
 
+function rowsLost(before: ReadonlyMap<string, number>, files: readonly DataFile[]): number {
+  const now = new Map(files.map(({ path, rows }) => [path, rows]));
+  return [...before].reduce((sum, [path, rows]) => sum + Math.max(rows - (now.get(path) ?? 0), 0), 0);
+}
+
 export async function exportDataSet(query: Query, wanted: Wanted, context: Context): Promise<Written> {
-  const { folder, partition, parquet, cluster } = wanted;
+  const { folder, partition, parquet, cluster, keep } = wanted;
   const { cache, merge, nullOnMismatch } = context.settings;
   context.throwIfStopped();
   const sort = parseSort(query.sort);
   const view = await hashOf([sort, query.projection, query.options.collation, parquet, nullOnMismatch]);
-  const task = { query, partition, parquet, view };
-  const subject = await subjectOf(task, context);
+  if (keep && !parquet.keepColumns && partition.by.length > 0)
+    throw new Xlr8Error(
+      "INVALID_OPTION",
+      "keep cannot be used with keepColumns: false, since folder names have no types",
+    );
+  const isOccupied = async (): Promise<boolean> => !keep && (await dataFilesIn(folder)).length > 0;
+  context.replaces = async () => ((await isOccupied()) ? folder.name : undefined);
+  const asked = { query, partition, parquet, view, ...(keep && { keep }) };
+  const subject = await subjectOf(asked, context);
+  const task = { ...asked, uuid: subject?.facts.uuid };
+  if (subject?.facts.missing) await reportMissing(subject.server, context);
+  // A worker does not know what its empty result would replace.
+  else if (subject?.request.time.narrowing && (cluster || !folder.move))
+    await checkHasDates(
+      subject.request.time.name ?? "",
+      subject.request.query,
+      (look) => lookAt(look, context),
+      context,
+    );
   const settings: Settings = {
     ...context.settings,
     timeField: subject?.request.timeField ?? context.settings.timeField,
     // Merely bringing each partition's rows together is not worth starting DuckDB for, chunk after chunk.
     merge: merge === "auto" && sort.length === 0 ? "core" : merge,
-    // On a standalone server the cache would hide updates in place.
+    // The data set is its own cache.
     cache: cache?.freshness === "trust" ? cache : undefined,
   };
   const run = randomId();
@@ -169,21 +200,27 @@ export async function exportDataSet(query: Query, wanted: Wanted, context: Conte
   // Chunks serve to share work out, or to spare it later. With neither, one pass is quickest.
   const cuttable = keepManifest || !isStaged ? subject : undefined;
   const kept = cuttable ? await unchangedChunks(state, wanted.detect, cuttable, context) : [];
-  const { spans, arrays, whyWhole } = cuttable ? await cutRest(kept, cuttable, Boolean(cluster), context) : whole();
+  const { spans, arrays, whyWhole } = cuttable
+    ? await cutRest(kept, cuttable, { queued: Boolean(cluster), keep }, context)
+    : whole();
   if (cluster && whyWhole) context.warn(`This export is one chunk, for one worker. ${whyWhole}`);
 
   const about = { run, query: subject?.digest ?? "", bounds: subject?.bounds ?? "all" };
   const shape = state.contents?.query === about.query ? state.shape : null;
   const start = { ...about, chunks: kept, files: [...state.files.values()], shape };
-  const writing = isStaged
-    ? staged(folder, start, state.version)
-    : inPlace(folder, start, { run, order: dispatch?.order }, state);
+  const before = await storedRows(folder, state);
+  const writing = wanted.dryRun
+    ? await dryRun(folder)
+    : isStaged
+      ? staged(folder, start, state.version)
+      : inPlace(folder, start, { run, order: dispatch?.order }, state);
   const update = new Update(start, { task, subject, settings, arrays, writing, dispatch }, context);
   try {
     if (!(await writing.begin())) return await exportDataSet(query, wanted, context);
     await update.read(spans);
     await update.agreeOnColumns();
     if (update.chunks.every(({ files }) => files.length === 0)) await update.read(["all"]);
+    if (subject) await checkNotReplaced(subject.facts, subject.server, context);
     context.throwIfStopped();
 
     const chunks = [...update.chunks].sort(byStart);
@@ -191,17 +228,23 @@ export async function exportDataSet(query: Query, wanted: Wanted, context: Conte
     const totals = { rows: totalOf(files, "rows"), bytes: totalOf(files, "bytes") };
     for (const path of await writing.land(chunks)) update.written.delete(path);
     const manifest = { completedAt: new Date().toJSON(), ...totals, ...about, chunks };
-    const filesRemoved = await writing.complete(manifest, keepManifest);
+    const removed = await writing.complete(manifest, keepManifest);
     context.stats.rows = totals.rows;
     update.tally.finish();
+    const located = (paths: string[]): string[] => paths.map((path) => `${folder.name}/${path}`);
+    const paths = files.map(({ path }) => path);
+    const written = paths.filter((path) => update.written.has(path));
     return {
       ...totals,
-      files: files.map(({ path }) => `${folder.name}/${path}`),
-      filesWritten: files.filter(({ path }) => update.written.has(path)).length,
-      filesRemoved,
+      files: located(paths),
+      filesWritten: written.length,
+      filesRemoved: removed.length,
+      // In an archive a partition shrinks only by the rows that move to another.
+      rowsRemoved: keep ? 0 : rowsLost(before, files),
+      changes: { written: located(written), removed: located(removed) },
     };
   } catch (error) {
-    await writing.abandon(error).catch(() => undefined);
+    await writing.abandon().catch(() => undefined);
     throw error;
   }
 }

@@ -7,7 +7,7 @@ export function addStats(total: Stats, part: Stats): void {
   for (const name of SUMMED) total[name] += part[name];
   total.freshness ??= part.freshness;
   total.merge ??= part.merge;
-  total.warnings.push(...part.warnings);
+  total.warnings.push(...part.warnings.filter((warning) => !total.warnings.includes(warning)));
 }
 
 /** Runs part of a run under other settings, and frees what it held. It stops when the run does. */

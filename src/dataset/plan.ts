@@ -45,7 +45,7 @@ function cutAt(range: Range, times: readonly number[], everyMs: number): Span[] 
 export async function cutRest(
   kept: readonly Chunk[],
   subject: Subject,
-  queued: boolean,
+  { queued, keep }: { queued: boolean; keep: boolean },
   context: Context,
 ): Promise<Cut> {
   const { request, facts, server } = subject;
@@ -53,7 +53,9 @@ export async function cutRest(
   const everyMs = request.partition?.windows?.milliseconds;
   const gap = complement(union(kept.map(({ span }) => regionOfSpan(span))));
   if (isEmpty(gap)) return { spans: [], arrays: false };
+  if (keep) return whole("keep looks for each stored row among all that the query gives");
   if (!everyMs) return whole("Only windows of time can be shared out: partition with every");
+  if (request.time.inObjectIds) return whole("The time in ObjectIds is not cut into chunks");
   if (!timed) return whole(asWritten ?? analysis.reason);
   if (skip || limit) return whole("A skip or limit applies to the whole result");
   if (context.settings.snapshot) return whole("A snapshot is read at one time");

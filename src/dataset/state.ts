@@ -30,8 +30,6 @@ export interface State {
   readonly files: ReadonlyMap<string, DataFile>;
   /** Of the whole data set, as far as it has been seen. */
   readonly shape: Shape | null;
-  /** The last run was stopped from outside, rather than by a fault of its own. */
-  readonly interrupted: boolean;
   /** It has a manifest, or is on its way to one. */
   readonly managed: boolean;
   /** Changes when any other run writes. */
@@ -43,7 +41,6 @@ export interface State {
 export const isData = (key: string): boolean => /^([^/._][^/]*=[^/]*\/)*xlr8-\d+\.parquet$/.test(key);
 /** What a killed run can leave. */
 export const isDebris = (key: string): boolean => key.startsWith(WORK) || /(^|\/)\._?xlr8[^/]*\.tmp$/.test(key);
-export const failureKey = (run: string): string => `${WORK}${run}.failed`;
 export const receiptKey = (run: string, job: number | "removals"): string => `${WORK}${run}-${job}.json`;
 
 export async function forEachKey<T>(keys: readonly string[], act: (key: string) => Promise<T>): Promise<T[]> {
@@ -98,7 +95,7 @@ export async function readState(folder: Folder, warn: (message: string) => void)
   if (!contents || receipts.includes(undefined)) {
     if (sizes.has(MANIFEST) || sizes.has(START))
       warn(`The manifest of ${folder.name} is damaged, so everything is read again`);
-    return { contents: undefined, files: new Map(), shape: null, interrupted: false, ...marks };
+    return { contents: undefined, files: new Map(), shape: null, ...marks };
   }
 
   let chunks = [...contents.chunks];
@@ -117,7 +114,6 @@ export async function readState(folder: Folder, warn: (message: string) => void)
     contents: { ...contents, chunks: chunks.filter(isIntact) },
     files,
     shape,
-    interrupted: unfinished !== undefined && claim?.run === unfinished.run && !sizes.has(failureKey(claim.run)),
     ...marks,
   };
 }

@@ -2,6 +2,7 @@
 
 import { hull } from "../analysis/region.js";
 import type { Context } from "../execution/context.js";
+import { factsOf } from "../execution/facts.js";
 import { prepare, type Request } from "../execution/request.js";
 import type { Facts, Server } from "../sources/source.js";
 import { hashOf } from "../storage/entry.js";
@@ -19,19 +20,24 @@ export interface Subject {
 }
 
 /** Undefined where there is no server to ask, or the caller has said to ask it nothing. */
-export async function subjectOf({ query, partition, view }: Task, context: Context): Promise<Subject | undefined> {
+export async function subjectOf(
+  { query, partition, view, keep }: Task,
+  context: Context,
+): Promise<Subject | undefined> {
   const { server } = context.source;
   const { cache, style } = context.settings;
   if (!server || cache?.freshness === "trust") return undefined;
   const request = await prepare(query, { partition }, context);
-  const facts = await context.ask(() => server.inspect());
+  const facts = await factsOf(server, { clock: true }, context);
   const { timed, filter, timeField, skip, limit, columns } = request;
   const rows = [server.identity, facts.instance, timed?.rest ?? filter, request.pipeline, timeField, skip, limit];
+  // Left out where they do not apply, so that the digests in stored manifests stay valid.
+  const variants = [keep && "keep", request.time.inObjectIds && "ObjectId time"].filter(Boolean);
   return {
     request,
     server,
     facts,
-    digest: await hashOf([rows, partition, columns, style, view]),
+    digest: await hashOf([rows, partition, columns, style, view, ...variants]),
     bounds: !timed || timed.region.undated ? "all" : spanOf(hull(timed.region)),
   };
 }

@@ -1,11 +1,11 @@
 /** The two ways in which a run changes a folder, and how it ends. */
 
 import { checksum } from "../core/local.js";
-import { hasCode, Xlr8Error } from "../errors.js";
-import { type Folder, guarded, writeWhole } from "../storage/folder.js";
+import { Xlr8Error } from "../errors.js";
+import { type Folder, guarded } from "../storage/folder.js";
 import type { StoredFile } from "../storage/store.js";
 import type { Destination, Job } from "./chunk.js";
-import { checkClaim, holdsClaim, releaseClaim, takeClaim, takenOver } from "./claim.js";
+import { checkClaim, releaseClaim, takeClaim, takenOver } from "./claim.js";
 import {
   type Chunk,
   CLAIM,
@@ -19,17 +19,7 @@ import {
   WORK,
   writeRecord,
 } from "./manifest.js";
-import {
-  failureKey,
-  filesOf,
-  forEachKey,
-  isData,
-  isDebris,
-  listOurs,
-  receiptKey,
-  type State,
-  versionOf,
-} from "./state.js";
+import { filesOf, forEachKey, isData, isDebris, listOurs, receiptKey, type State, versionOf } from "./state.js";
 
 const COMPARED_BYTES = 4 << 20;
 
@@ -41,9 +31,9 @@ export interface Writing {
   runJob(job: Job, work: ChunkWork): Promise<Chunk>;
   /** Leaves these chunks' files in their places, and gives the paths of those that turned out to be there already. */
   land(chunks: readonly Chunk[]): Promise<string[]>;
-  /** Removes the files that are no longer part of the data set, and gives their number. The manifest comes after. */
-  complete(manifest: Manifest, keepManifest: boolean): Promise<number>;
-  abandon(error: unknown): Promise<void>;
+  /** Removes the files that are no longer part of the data set, and gives their paths. The manifest comes after. */
+  complete(manifest: Manifest, keepManifest: boolean): Promise<string[]>;
+  abandon(): Promise<void>;
 }
 
 /** A job that replaces files where they lie, and leaves a receipt. It can be run again from any point. */
@@ -64,6 +54,7 @@ export async function runInPlace(
   };
   const claimed = guarded(folder, guard);
   const destination: Destination = {
+    folder,
     async announce(paths) {
       await guard();
       for (const path of paths) replacing.add(path);
@@ -103,12 +94,9 @@ export function inPlace(folder: Folder, start: Start, claim: Claim, state: State
       const receipts = [...debris, ...(gone.length > 0 ? [removals] : [])].filter((key) => key !== CLAIM);
       await forEachKey(receipts, (key) => folder.delete(key));
       await releaseClaim(folder, claim);
-      return gone.length;
+      return gone;
     },
-    async abandon(error) {
-      if (hasCode(error, "ABORTED") || !(await holdsClaim(folder, claim))) return;
-      await writeWhole(await folder.create(failureKey(claim.run)), new Uint8Array());
-    },
+    abandon: async () => undefined,
   };
 }
 
@@ -125,6 +113,7 @@ async function sameBytes(folder: Folder, one: string, other: string, size: numbe
 export function staged(folder: Folder, start: Start, version: string): Writing {
   const waiting = new Map<string, string>();
   const destination: Destination = {
+    folder,
     announce: async () => undefined,
     create(path) {
       const key = waiting.get(path) ?? `${WORK}${start.run}-${waiting.size}.tmp`;
@@ -155,7 +144,7 @@ export function staged(folder: Folder, start: Start, version: string): Writing {
       const { gone, debris } = leftovers(folder, await listOurs(folder), manifest);
       await publish(folder, gone, keepManifest ? manifest : undefined);
       await forEachKey(debris, (key) => folder.delete(key));
-      return gone.length;
+      return gone;
     },
     async abandon() {
       for (const key of waiting.values()) await folder.delete(key);

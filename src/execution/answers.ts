@@ -5,6 +5,7 @@ import { documentBytes } from "../core/blocks.js";
 import { Xlr8Error } from "../errors.js";
 import { deserialize } from "../schema/values.js";
 import type { Context } from "./context.js";
+import { factsOf } from "./facts.js";
 import { checkCollation, checkKnown } from "./local-query.js";
 import type { Query } from "./request.js";
 import { run } from "./run.js";
@@ -29,7 +30,11 @@ export async function distinct(field: string, query: Query, context: Context): P
   const { source, settings, compute } = context;
   checkKnown({ path }, source);
   const { server } = source;
-  checkCollation(query.options, server ? (await context.ask(() => server.inspect())).collated : source.collated, true);
+  checkCollation(
+    query.options,
+    server ? (await factsOf(server, { size: {} }, context)).collated : source.collated,
+    true,
+  );
 
   const { blocks } = await run(
     { ...query, sort: undefined, projection: { _id: 0, [path[0] as string]: 1 } },

@@ -2,15 +2,20 @@
 
 import { isVolatile } from "../analysis/filter.js";
 import { overlap } from "../analysis/region.js";
+import { whyUnprovable } from "../changes/detect.js";
 import type { Facts, Server } from "../sources/source.js";
+import { cover } from "../storage/cover.js";
 import { Entry, hashOf } from "../storage/entry.js";
-import { refresh } from "../storage/freshness.js";
 import { serves } from "../storage/holding.js";
 import type { Span } from "../storage/manifest.js";
 import type { Outline } from "../storage/outlines.js";
 import type { Context } from "./context.js";
 import type { Division } from "./division.js";
+import { refresh } from "./refresh.js";
 import { type Request, regionOf } from "./request.js";
+
+const OPT_IN =
+  'To trust them while their number is unchanged, which misses updates, pass cache: { freshness: "counts" } or --freshness counts';
 
 export interface Cached {
   readonly entry: Entry;
@@ -18,6 +23,8 @@ export interface Cached {
   readonly all: readonly Span[];
   /** Those that the query can use. */
   readonly usable: readonly Span[];
+  /** Why others that it could have used are fetched again. */
+  readonly refetched?: string;
 }
 
 /** Why a query is neither read from the cache nor written to it, if it is not. */
@@ -37,7 +44,9 @@ export function whyUncached(
   if (division.read.limit || division.read.skip || request.query.options.singleBatch)
     return "the server applies skip and limit";
   const volatile = facts?.volatile || isVolatile([request.filter, request.query.projection, request.query.options.let]);
-  return volatile ? "the answer can change with no write" : undefined;
+  if (volatile) return "the answer can change with no write";
+  const unprovable = facts && settings.cache.freshness === "auto" && whyUnprovable(facts);
+  return unprovable ? `cached rows could not be shown to be current, since ${unprovable}. ${OPT_IN}` : undefined;
 }
 
 /** Without `facts`, the server is asked nothing. */
@@ -69,13 +78,16 @@ export async function lookUp(
     context.stats.freshness = "trust";
     return { entry, all, usable };
   }
-  const { spans, check } = await refresh(entry, usable, {
-    server,
-    facts,
-    filter,
-    timeField: timed?.field,
-    ask: context.tryAsk,
-  });
+  // Only the spans that would be read are checked, so that an old one beneath them costs nothing.
+  const needed = new Set(cover(regionOf(request), usable).shares.map(({ span }) => span));
+  const checked = usable.filter((span) => needed.has(span));
+  const trustCounts = cache.freshness === "counts";
+  const question = { server, facts, filter, timeField: timed?.field, trustCounts, ask: context.tryAsk };
+  const scanned = async (): Promise<number> =>
+    (await context.tryAsk(() => server.explain(request.filter)))?.collectionScan ? (facts.documents ?? 0) : 0;
+  const { spans, check, unknown } = await refresh(entry, checked, regionOf(request), question, scanned);
   context.stats.freshness = check;
-  return { entry, all: [...all.filter((span) => !usable.includes(span)), ...spans], usable: spans };
+  const refetched = unknown && `cached rows are fetched again, since ${unknown}${trustCounts ? "" : `. ${OPT_IN}`}`;
+  const changed = new Map(spans.map((span) => [span.id, span]));
+  return { entry, all: all.map((span) => changed.get(span.id) ?? span), usable: spans, refetched };
 }

@@ -1,5 +1,5 @@
 import { Compute } from "../core/pool.js";
-import { aborted, messageOf, Xlr8Error } from "../errors.js";
+import { aborted, hasCode, messageOf, Xlr8Error } from "../errors.js";
 import { Slots } from "../runtime/slots.js";
 import { warn } from "../runtime/warn.js";
 import type { Source } from "../sources/source.js";
@@ -23,6 +23,8 @@ export interface Stats {
   workers: number;
   /** How cached rows were checked; null if there were none to check. */
   freshness: "change-stream" | "counts" | "trust" | null;
+  /** Why the cache was not used, or why rows that it had were fetched again; null if neither is so. */
+  cacheReason: string | null;
   /** The engine that merged sorted runs; null if nothing needed merging. */
   merge: "core" | "duckdb" | null;
   warnings: string[];
@@ -41,6 +43,7 @@ export class Context {
     retries: 0,
     workers: 0,
     freshness: null,
+    cacheReason: null,
     merge: null,
     warnings: [],
     elapsedMs: 0,
@@ -49,6 +52,9 @@ export class Context {
   readonly source: Source;
   readonly budget: ReturnType<typeof budgetOf>;
   readonly compute: Compute;
+  /** Set by an export. Names its destination, if something is there. */
+  replaces: (() => Promise<string | undefined>) | undefined;
+  readonly #suspected: Set<string>;
   readonly #started = performance.now();
   readonly #onStop = new Set<(reason: unknown) => void>();
   readonly #cleanUps: (() => unknown)[] = [];
@@ -63,6 +69,8 @@ export class Context {
     this.settings = settings;
     this.budget = budgetOf(settings);
     this.compute = whole?.compute ?? new Compute(settings.workers, settings.workersChosenHere);
+    this.replaces = whole?.replaces;
+    this.#suspected = whole ? whole.#suspected : new Set();
     if (whole) this.defer(whole.onStop((reason) => this.stop(reason)));
     else this.onStop(() => source.abandon?.());
     for (const signal of settings.signals) {
@@ -81,6 +89,14 @@ export class Context {
     this.stats.warnings.push(message);
     warn(message);
   };
+
+  /** Something that is probably a typo. It is a warning, unless the result would take the place of what is stored. */
+  async suspect(fault: Xlr8Error): Promise<void> {
+    const stored = await this.replaces?.();
+    if (stored) throw new Xlr8Error(fault.code, `${fault.message.replace(/\.$/, "")}. ${stored} is left as it is`);
+    if (!this.#suspected.has(fault.message)) this.warn(fault.message);
+    this.#suspected.add(fault.message);
+  }
 
   /** Runs when the run ends, however it ends; the last one deferred runs first. */
   defer(cleanUp: () => unknown): void {
@@ -128,7 +144,8 @@ export class Context {
 
   /** Sends one request, once fewer than `concurrency` are in flight. */
   request<T>(send: () => Promise<T>): Promise<T> {
-    return this.#requests.run(() => {
+    return this.#requests.run(async () => {
+      await this.source.connect?.();
       this.throwIfStopped();
       return send();
     });
@@ -159,7 +176,11 @@ export class Context {
     }
   }
 
-  /** A question that the run can do without. If the refusal is about the query itself, reading will meet it too. */
+  /** A question that the run can do without. If the fault is in the query itself, reading will meet it too. */
   tryAsk = <T>(question: () => Promise<T>): Promise<T | undefined> =>
-    this.ask(question).catch((error) => (this.source.server?.isRefusal(error) ? undefined : Promise.reject(error)));
+    this.ask(question).catch((error) => {
+      this.throwIfStopped();
+      if (this.source.server?.isFatal(hasCode(error, "RETRIES_EXHAUSTED") ? error.cause : error)) throw error;
+      return undefined;
+    });
 }

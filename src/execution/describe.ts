@@ -85,7 +85,7 @@ export async function describePlan(query: Query, context: Context): Promise<Quer
     ...sortingOf({ ...plan, estimatedRows: matching }, context),
     cache: {
       used: plan.cached !== undefined,
-      reason: plan.uncached ?? null,
+      reason: plan.uncached ?? plan.cached?.refetched ?? null,
       cachedChunks: cached.length,
       cachedRows: cached.reduce((sum, chunk) => sum + (chunk.estimatedRows ?? 0), 0),
     },

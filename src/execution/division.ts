@@ -1,5 +1,7 @@
 /** Who does the sort, the projection, and the skip and limit: the source, or the core. */
 
+import { holdsFields } from "../analysis/explain.js";
+import { conjuncts } from "../analysis/filter.js";
 import {
   ALL_FIELDS,
   isWider,
@@ -50,15 +52,31 @@ async function whyServerSorts(
   if (sort.length === 0) return undefined;
   if (collated) return "Only the server can sort under a collation";
   if (!facts) return undefined;
-  if (limit === 0) return whyTooLargeToSort(request, facts, context);
+  if (limit === 0 && skip === 0) return whyTooLargeToSort(request, facts, context);
   const rows = skip + limit;
-  if (rows <= SMALL_LIMIT_ROWS && rows * (facts.averageBytes ?? 0) <= SMALL_LIMIT_BYTES) {
+  if (limit > 0 && rows <= SMALL_LIMIT_ROWS && rows * (facts.averageBytes ?? 0) <= SMALL_LIMIT_BYTES) {
     return "The limit is small, so the server picks the rows";
   }
   const access = await context.tryAsk(async () => context.source.server?.explain(filter, serverSort(request)));
   return access?.blockingSort === false
-    ? "An index gives the order, so the server applies the limit"
+    ? "An index gives the order, so the server applies skip and limit"
     : whyTooLargeToSort(request, facts, context);
+}
+
+/** Whether find() would read no document, where fetching the time field too, or sorting here, would read them all. */
+async function isCoveredAsWritten(request: Request, context: Context): Promise<boolean> {
+  const { projection, timed, sort, filter, partition, query } = request;
+  const { settings, source } = context;
+  // A trusted cache must find its entry with no server to ask.
+  if (!projection?.include || partition || settings.chunkMs || settings.cache?.freshness === "trust") return false;
+  const names = projection.paths.map((path) => path.join("."));
+  const sortsByOther = sort.length > 0 && sort[0]?.[0] !== timed?.field;
+  const mayUseIndex = conjuncts(filter).length > 0 || query.options.hint;
+  const addsTime = timed?.region.undated && !names.includes(timed.field) && mayUseIndex;
+  if (!sortsByOther && !addsTime) return false;
+  const access = await context.tryAsk(async () => source.server?.explain(filter, serverSort(request)));
+  if (!access || !holdsFields(access, names)) return false;
+  return (sortsByOther && !access.blockingSort) || (timed !== undefined && !holdsFields(access, [timed.field]));
 }
 
 function serverSort({ sort, sortFields }: Request): readonly SortEntry[] | undefined {
@@ -101,12 +119,13 @@ export async function divide(
     };
   }
 
-  const serverSorts = await whyServerSorts(request, collated, facts, context);
+  const covered = facts && (await isCoveredAsWritten(request, context)) ? "An index covers the query" : undefined;
+  const serverSorts = covered ?? (await whyServerSorts(request, collated, facts, context));
   const sortsHere = sortFields.length > 0 && !serverSorts;
   const sourceTrims = !sortsHere && facts !== undefined && (skip > 0 || limit > 0);
   const extra: Path[] = [
     ...(sortsHere ? sortFields.map(({ path }) => path) : []),
-    ...(timed && !sourceTrims ? [timed.field.split(".")] : []),
+    ...(timed && !sourceTrims && !covered ? [timed.field.split(".")] : []),
     ...(partition?.windows ? [partition.windows.path] : []),
     ...(partition?.by ?? []),
   ];

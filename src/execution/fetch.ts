@@ -6,9 +6,10 @@
  * the second run's result. This needs no sort, no index and no memory of ids.
  */
 
+import type { ClusterTime } from "../analysis/cluster-time.js";
 import { digest } from "../core/local.js";
 import { Xlr8Error } from "../errors.js";
-import type { Page, Read } from "../sources/source.js";
+import type { Facts, Page, Read } from "../sources/source.js";
 import type { Context } from "./context.js";
 import type { Converting, Covered, Piece } from "./convert.js";
 import type { Pending } from "./pipeline.js";
@@ -19,6 +20,11 @@ function changed(): Xlr8Error {
   const message =
     "A cursor was lost, and its documents had changed by the time it was opened again. Run the query again, or pass snapshot: true";
   return new Xlr8Error("RESULT_CHANGED", message);
+}
+
+/** Rows that are stored with a checkpoint must not come from a secondary that is behind it. */
+export function waitFor(facts: Facts | undefined): ClusterTime | undefined {
+  return facts?.clock?.lagging ? facts.clock.settled : undefined;
 }
 
 export async function* pagesOf(read: Read, context: Context): AsyncGenerator<Page> {
@@ -39,9 +45,10 @@ export async function* pagesOf(read: Read, context: Context): AsyncGenerator<Pag
   }
 }
 
-export async function* fetchChunk(read: Read, start: Start, context: Context): AsyncGenerator<Pending<Piece>> {
+export async function* fetchChunk(planned: Read, start: Start, context: Context): AsyncGenerator<Pending<Piece>> {
   // The workers count the documents, which spares this thread a pass over each page.
   const taken: Promise<Covered>[] = [];
+  let read = planned;
   for (let failures = 1; ; failures++) {
     const before = await Promise.all(taken);
     let toPass = before.reduce((sum, { documents }) => sum + documents, 0);
@@ -62,7 +69,9 @@ export async function* fetchChunk(read: Read, start: Start, context: Context): A
       if (toPass > 0) throw changed();
       return;
     } catch (error) {
-      await context.backOff(error, failures);
+      // The index was chosen on one member, and another may lack it.
+      if (read.hint && context.source.lacksIndex?.(error)) read = { ...read, hint: undefined };
+      else await context.backOff(error, failures);
     }
   }
 }

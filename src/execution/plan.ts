@@ -1,15 +1,16 @@
 /** Decides how a query will be read: from which spans, in which chunks, and who sorts. */
 
-import { dated, intersection, isEmpty, type Region, UNDATED } from "../analysis/region.js";
+import { dated, isEmpty, UNDATED } from "../analysis/region.js";
 import { Xlr8Error } from "../errors.js";
 import { prepareCore } from "../runtime/wasm.js";
 import { rowWidth } from "../schema/layout.js";
 import type { Facts, Server } from "../sources/source.js";
 import { byStart, cover, type Share, withSliversRefetched } from "../storage/cover.js";
-import { regionOfShard } from "../storage/freshness.js";
+import { shareOfShard } from "../storage/manifest.js";
 import { type Cached, lookUp, whyUncached } from "./cached.js";
 import type { Context } from "./context.js";
 import { type Division, divide } from "./division.js";
+import { factsOf } from "./facts.js";
 import { GUESSED_DOCUMENT_BYTES } from "./measure.js";
 import { type Request, regionOf } from "./request.js";
 import { recallSmall, tryAtOnce } from "./small.js";
@@ -32,6 +33,8 @@ export interface Plan {
   readonly documentBytes: number;
   /** What the plan was made by. */
   readonly known: Facts | undefined;
+  /** `known` is from an earlier query. */
+  readonly recalled: boolean;
   /** What the server said of itself before any row was read. Asked at first need. */
   facts(): Promise<Facts | undefined>;
 }
@@ -46,12 +49,7 @@ export function rowsIn(step: Step): number | undefined {
     const known = step.chunks.every((chunk) => chunk.estimatedRows !== undefined) || step.region.ranges.length === 0;
     return known ? step.chunks.reduce((sum, chunk) => sum + (chunk.estimatedRows ?? 0), 0) : undefined;
   }
-  const width = ({ ranges }: Region): number => ranges.reduce((sum, { from, to }) => sum + (to - from), 0);
-  const shares = step.span.shards.map((shard) => {
-    const share = width(intersection([regionOfShard(shard), step.region])) / width(regionOfShard(shard));
-    return shard.rows * (Number.isNaN(share) ? 1 : share);
-  });
-  return Math.round(shares.reduce((sum, rows) => sum + rows, 0));
+  return Math.round(step.span.shards.reduce((sum, shard) => sum + shard.rows * shareOfShard(shard, step.region), 0));
 }
 
 /** Roughly how large the result is as columns with their sort keys. */
@@ -85,15 +83,25 @@ async function fromTrustedCache(
     const division = await divide(asked, isCollated(asked, byDefault), undefined, context);
     const request = asDivided(asked, division);
     if (whyUncached(request, division, undefined, context)) continue;
-    const cached = await lookUp(request, division, undefined, server, context);
+    const cached = await context.until(lookUp(request, division, undefined, server, context));
     const sortedRightly = request.sort.length === 0 || cached?.usable.every((span) => span.collated === byDefault);
     if (cached && sortedRightly && isEmpty(cover(regionOf(request), cached.usable).gap)) return [division, cached];
   }
   return undefined;
 }
 
-/** With `mayFetch`, a query that is likely to be small is read here and now. */
-export async function makePlan(asked: Request, context: Context, mayFetch = false): Promise<Plan> {
+interface Purpose {
+  /** A query that is likely to be small is read here and now. */
+  readonly mayFetch?: boolean;
+  /** The rows will be stored with a checkpoint, even if not in the cache. */
+  readonly checkpoint?: boolean;
+}
+
+export async function makePlan(
+  asked: Request,
+  context: Context,
+  { mayFetch, checkpoint }: Purpose = {},
+): Promise<Plan> {
   const { server } = context.source;
   if (!server && context.settings.snapshot)
     throw new Xlr8Error("UNSUPPORTED", "snapshot: true needs a server, not a file");
@@ -101,7 +109,8 @@ export async function makePlan(asked: Request, context: Context, mayFetch = fals
   const core = prepareCore();
   const small = server && mayFetch ? recallSmall(asked, server, context) : undefined;
   let inspection: Promise<Facts | undefined> | undefined;
-  const facts = () => (inspection ??= server ? context.ask(() => server.inspect(small)) : Promise.resolve(undefined));
+  const clock = checkpoint || (context.settings.cache !== undefined && !asked.pipeline);
+  const facts = () => (inspection ??= Promise.resolve(server && factsOf(server, { size: small, clock }, context)));
 
   const trusted = server && (await fromTrustedCache(asked, server, context));
   // Only the cache and a sort depend on facts being current.
@@ -111,7 +120,8 @@ export async function makePlan(asked: Request, context: Context, mayFetch = fals
   const request = asDivided(asked, division);
   const uncached = whyUncached(request, division, known, context);
   const cached =
-    trusted?.[1] ?? (server && !uncached ? await lookUp(request, division, known, server, context) : undefined);
+    trusted?.[1] ??
+    (server && !uncached ? await context.until(lookUp(request, division, known, server, context)) : undefined);
 
   const found = cover(regionOf(request), cached?.usable ?? []);
   const { shares, gap } = context.settings.chunkMs ? found : withSliversRefetched(found);
@@ -127,9 +137,13 @@ export async function makePlan(asked: Request, context: Context, mayFetch = fals
     (await tryAtOnce(request, division, gap, known, context));
   if (atOnce) cut = { fetches: [atOnce], by: null, reason: "The result is small" };
   else if (!isEmpty(gap)) {
-    if (server && small && !single) known = await context.ask(() => server.inspect());
+    if (server && small && !single) {
+      const now = await factsOf(server, {}, context);
+      // The cached rows were checked against the earlier facts, so only the size may be newer.
+      known = recalled ? now : { ...(known ?? now), documents: now.documents, averageBytes: now.averageBytes };
+    }
     const whole = { fetches: [oneFetch(request, gap)], by: null, reason: single ?? "A file is read from start to end" };
-    cut = server && known && !single ? await split(request, gap, known, server, context) : whole;
+    cut = server && known && !single ? await split(request, gap, known, server, context, small !== undefined) : whole;
   }
 
   await core;
@@ -147,6 +161,7 @@ export async function makePlan(asked: Request, context: Context, mayFetch = fals
     split: cut,
     cached,
     uncached,
+    recalled: known === recalled,
     inTimeOrder,
     estimatedRows: rows.includes(undefined) ? undefined : rows.reduce((sum: number, count) => sum + (count ?? 0), 0),
     known,

@@ -4,19 +4,20 @@ import type { ClusterTime } from "../analysis/cluster-time.js";
 import { allOf } from "../analysis/filter.js";
 import { isWider, type Projection } from "../analysis/projection.js";
 import { contains, hull, overlap, type Region } from "../analysis/region.js";
+import { checkpointAt } from "../changes/copy.js";
 import { blocksOf } from "../core/blocks.js";
 import type { ConvertJob, Tasks, View } from "../core/protocol.js";
-import { Xlr8Error } from "../errors.js";
-import type { Page } from "../sources/source.js";
+import { hasCode, Xlr8Error } from "../errors.js";
+import type { Facts, Page } from "../sources/source.js";
 import type { Share } from "../storage/cover.js";
 import type { Entry } from "../storage/entry.js";
-import { regionOfShard } from "../storage/freshness.js";
 import { placesIn, sortColumnsIn } from "../storage/holding.js";
-import { type Shard, sizeOf } from "../storage/manifest.js";
+import { regionOfShard, type Shard, sizeOf } from "../storage/manifest.js";
 import { SpanWriter } from "../storage/span-writer.js";
 import type { Context } from "./context.js";
 import { COPIES_OF_A_PAGE, type Piece, runForBlocks, startConverting } from "./convert.js";
-import { fetchChunk } from "./fetch.js";
+import { checkNotReplaced } from "./facts.js";
+import { fetchChunk, waitFor } from "./fetch.js";
 import { awaitedLater, inOrder, type Pending, type Producer } from "./pipeline.js";
 import { isCached, type Plan } from "./plan.js";
 import { regionOf } from "./request.js";
@@ -28,12 +29,17 @@ export class Reader {
   readonly #view: View;
   readonly #sealed: boolean;
   readonly #context: Context;
+  readonly #writers: SpanWriter[] = [];
   #atClusterTime: ClusterTime | undefined;
+  /** What the server said before the first cursor was opened. */
+  #facts: Facts | undefined;
+  #cursors = 0;
 
   /** With `sealed`, no row is looked at until the last is in. */
   constructor(plan: Plan, view: View, sealed: boolean, context: Context) {
     this.#sealed = sealed;
     this.#plan = plan;
+    this.#facts = plan.recalled ? undefined : plan.known;
     this.#view = view;
     this.#context = context;
   }
@@ -45,7 +51,15 @@ export class Reader {
     const producers = steps.flatMap((step, index) =>
       isCached(step) ? [() => this.#readShare(step, index)] : this.#fetch(step, index),
     );
-    yield* inOrder(producers, COPIES_OF_A_PAGE * Math.max(budget.pageBytes / 2, documentBytes), this.#context);
+    try {
+      yield* inOrder(producers, COPIES_OF_A_PAGE * Math.max(budget.pageBytes / 2, documentBytes), this.#context);
+      const isPieced = this.#cursors + Math.sign(steps.filter(isCached).length) > 1;
+      if (isPieced && this.#facts && source.server) await checkNotReplaced(this.#facts, source.server, this.#context);
+    } catch (error) {
+      // A trusted cache would give the mixture back.
+      if (hasCode(error, "RESULT_CHANGED")) await Promise.all(this.#writers.map((writer) => writer.withdraw()));
+      throw error;
+    }
   }
 
   /** `held` is what the documents have been projected to already. */
@@ -67,7 +81,11 @@ export class Reader {
     const { request, division, cached, documentBytes } = this.#plan;
     const { pageBytes } = this.#context.budget;
     const writer = cached?.entry.writable ? new SpanWriter(cached.entry) : undefined;
-    if (writer) this.#context.defer(() => writer.discard());
+    if (writer) {
+      this.#writers.push(writer);
+      this.#context.defer(() => writer.discard());
+    }
+    this.#cursors += fetch.chunks.length;
     const base = this.#job(fetch.region, division.needed);
     const start = (page: Page, skip: number) => {
       const hold = this.#mayWrite() ? division.hold : undefined;
@@ -83,7 +101,9 @@ export class Reader {
     const { source, settings } = this.#context;
     // Short runs are quicker while one pass can merge them all, which it can up to nearly four times the memory.
     const fullPages = this.#view.order !== undefined && (source.bytes ?? Infinity) > 3 * settings.memoryBytes;
-    const shared = { ...division.read, pageBytes, pageRows, fullPages, atClusterTime: this.#atClusterTime };
+    const moment = { atClusterTime: this.#atClusterTime, afterClusterTime: waitFor(this.#facts) };
+    const uuid = this.#facts?.kind === "timeseries" ? undefined : this.#facts?.uuid;
+    const shared = { ...division.read, pageBytes, pageRows, fullPages, ...moment, uuid };
     const finish = async (isLast: boolean): Promise<void> => {
       this.chunksDone++;
       if (isLast && writer) await this.#commit(writer, fetch);
@@ -120,7 +140,7 @@ export class Reader {
       instance: facts?.instance ?? "",
       collated: facts?.collated ?? false,
       createdAt: Date.now() - this.#context.elapsedMs,
-      checkpoint: facts?.clock?.settled ?? null,
+      checkpoint: checkpointAt(facts?.clock),
       projection: division.needed,
       style: division.hold.kind === "inferred" ? division.hold.style : null,
     };
@@ -210,7 +230,7 @@ export class Reader {
 
   async *#refetch({ span, region }: Share, step: number): AsyncGenerator<Pending<Piece>> {
     // The new span's checkpoint must be from before its rows are read.
-    await this.#plan.facts();
+    this.#facts = await this.#plan.facts();
     for (const produce of this.#fetch(oneFetch(this.#plan.request, region, span.indexed), step)) yield* produce();
   }
 }

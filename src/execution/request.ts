@@ -1,7 +1,7 @@
 /** A `find()` and the caller's options, read together. Nothing here asks the source, except for a time field. */
 
 import { analyse } from "../analysis/classify.js";
-import { allOf, type Filter, fieldComparedWithDate, splitTimeRange } from "../analysis/filter.js";
+import { allOf, type Filter, splitTimeRange } from "../analysis/filter.js";
 import { type Projection, parseProjection, projectColumns } from "../analysis/projection.js";
 import { EVERYTHING, isEmpty, type Region } from "../analysis/region.js";
 import { localSortFields, parseSort, type SortEntry, type SortField } from "../analysis/sort.js";
@@ -11,6 +11,7 @@ import { expandParent, styled } from "../schema/layout.js";
 import { parsePath } from "../schema/paths.js";
 import type { Document } from "../schema/values.js";
 import type { Context } from "./context.js";
+import { type TimeField, type TimeSettings, timeFieldOf } from "./time-field.js";
 
 /** Options that make the result depend on one particular cursor. */
 const CURSOR_OPTIONS = ["min", "max", "returnKey", "showRecordId", "singleBatch"];
@@ -19,6 +20,8 @@ export interface Query {
   readonly filter: unknown;
   /** In place of all but `options`. */
   readonly pipeline?: readonly Document[];
+  /** With a pipeline: what narrows the documents that go into it. */
+  readonly input?: TimeSettings;
   readonly sort?: unknown;
   readonly projection?: unknown;
   readonly limit?: number;
@@ -38,6 +41,10 @@ export interface Goal {
   readonly partition?: { readonly everyMs?: number; readonly by: readonly string[] };
   /** The whole result ends up in memory anyway, so nothing is gained by spilling it. */
   readonly inMemory?: boolean;
+  /** The rows are some of a larger result, so it means nothing if there are none. */
+  readonly partial?: boolean;
+  /** The rows will be stored with a checkpoint, even if not in the cache. */
+  readonly checkpoint?: boolean;
   /** The rows are part of a data set. Given their shape, this gives the one that the columns are inferred from. */
   readonly wholeShape?: (own: Shape) => Shape;
 }
@@ -50,6 +57,7 @@ export interface Request {
   readonly pipeline: readonly Document[] | undefined;
   readonly analysis: ReturnType<typeof analyse>;
   readonly timeField: string | undefined;
+  readonly time: TimeField;
   /** The filter as a plain range of times and all the rest, where it can be split and cached so. */
   readonly timed: { readonly field: string; readonly rest: Filter; readonly region: Region } | undefined;
   readonly sort: readonly SortEntry[];
@@ -69,20 +77,17 @@ export function regionOf(request: Request): Region {
   return request.timed?.region ?? EVERYTHING;
 }
 
-async function chooseTimeField(query: Query, goal: Goal, context: Context): Promise<string | undefined> {
-  const { timeField, start, end, chunkMs, columns } = context.settings;
-  const known = timeField ?? fieldComparedWithDate(query.filter);
-  const neededFor = start || end ? "start and end need" : goal.partition?.everyMs ? "every needs" : undefined;
-  if (known !== undefined || !(neededFor || chunkMs)) return known;
-  const declared = columns?.filter(({ type }) => type.kind === "timestamp").map(({ path }) => path.join("."));
-  const candidates = declared?.length
-    ? declared
-    : query.pipeline
-      ? []
-      : await context.ask(() => context.source.dateFields());
-  if (candidates.length === 1 || !neededFor) return candidates.length === 1 ? candidates[0] : undefined;
-  const choice = candidates.length > 0 ? `: one of ${candidates.map((name) => `"${name}"`).join(", ")}` : "";
-  throw new Xlr8Error("INVALID_OPTION", `${neededFor} a time field. Name it with the timeField option${choice}`);
+/** The stages, with the collection's own bounds before all but one that the server wants first. */
+export function withNarrowedInput(pipeline: readonly Document[], narrowing: Filter | undefined): Document[] {
+  const place = Object.keys(pipeline[0] ?? {}).some((name) => /^\$(match|geoNear|search)$/.test(name)) ? 1 : 0;
+  return [...pipeline.slice(0, place), ...(narrowing ? [{ $match: narrowing }] : []), ...pipeline.slice(place)];
+}
+
+async function withInputBounds(query: Query, context: Context): Promise<Query> {
+  const { pipeline, input } = query;
+  if (!pipeline || !input || !(input.start || input.end)) return query;
+  const { narrowing } = await timeFieldOf({ filter: pipeline[0]?.$match }, input, context);
+  return { ...query, input: undefined, pipeline: withNarrowedInput(pipeline, narrowing) };
 }
 
 function reasonToRunAsWritten(query: Query, sortFields: unknown, projection: unknown): string | undefined {
@@ -104,8 +109,8 @@ function asLocal(query: Query): Query {
 
 export async function prepare(asked: Query, goal: Goal, context: Context): Promise<Request> {
   const { server } = context.source;
-  const query = server ? asked : asLocal(asked);
-  const { start, end, style } = context.settings;
+  const query = server ? await withInputBounds(asked, context) : asLocal(asked);
+  const { style } = context.settings;
   const { skip = 0, limit = 0 } = query;
   if (!Number.isSafeInteger(skip) || skip < 0 || !Number.isSafeInteger(limit)) {
     throw new Xlr8Error(
@@ -115,16 +120,9 @@ export async function prepare(asked: Query, goal: Goal, context: Context): Promi
   }
   if (query.options.tailable) throw new Xlr8Error("UNSUPPORTED", "A tailable cursor never ends, so it makes no table");
 
-  const timeName = await chooseTimeField(query, goal, context);
-  // A name with a dot inside it cannot be said in a filter.
-  const timeField =
-    timeName !== undefined && parsePath(timeName).every((part) => /^[^.$][^.]*$/.test(part)) ? timeName : undefined;
-  if (!timeField && (start || end))
-    throw new Xlr8Error("UNSUPPORTED", `"${timeName}" cannot be named in a filter, as start and end need`);
-  const narrowing =
-    timeField && (start || end)
-      ? { [timeField]: { ...(start && { $gte: start }), ...(end && { $lt: end }) } }
-      : undefined;
+  const use = { filter: query.filter, computed: Boolean(query.pipeline), windows: Boolean(goal.partition?.everyMs) };
+  const time = await timeFieldOf({ ...use, chunks: Boolean(context.settings.chunkMs) }, context.settings, context);
+  const { name: timeName, field: timeField, narrowing } = time;
   const filter = query.pipeline ? {} : allOf(query.filter as Filter, narrowing);
   const analysis = analyse(filter, timeField, query.sort);
 
@@ -138,7 +136,9 @@ export async function prepare(asked: Query, goal: Goal, context: Context): Promi
     throw new Xlr8Error("INVALID_QUERY", "The projection leaves none of the schema's fields");
 
   const split =
-    server && timeField && analysis.mode === "parallel" && !asWritten ? splitTimeRange(filter, timeField) : undefined;
+    server && timeField && !time.inObjectIds && analysis.mode === "parallel" && !asWritten
+      ? splitTimeRange(filter, timeField)
+      : undefined;
   const { everyMs, by } = goal.partition ?? {};
   return {
     query,
@@ -146,6 +146,7 @@ export async function prepare(asked: Query, goal: Goal, context: Context): Promi
     pipeline: query.pipeline && [...query.pipeline, ...(narrowing ? [{ $match: narrowing }] : [])],
     analysis,
     timeField,
+    time,
     timed: timeField && split && !isEmpty(split.region) ? { field: timeField, ...split } : undefined,
     sort,
     sortFields,

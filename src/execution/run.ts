@@ -6,10 +6,13 @@ import { startWorkersFor } from "../core/pool.js";
 import type { ConvertJob, Partitioning, View } from "../core/protocol.js";
 import { messageOf } from "../errors.js";
 import { Pacer } from "../runtime/pacer.js";
+import { type Document, deserialize } from "../schema/values.js";
 import { keepUnder } from "../storage/upkeep.js";
 import { assemble, type Rows } from "./assemble.js";
-import type { Context } from "./context.js";
+import { Context } from "./context.js";
 import { COPIES_OF_A_PAGE, type Piece, startConverting } from "./convert.js";
+import { checkHasDates, type Look, warnOfNoWindows } from "./dateless.js";
+import { reportIfMissing, reportMissing } from "./missing.js";
 import { inOrder, type Pending } from "./pipeline.js";
 import { estimatedBytes, isCached, makePlan, type Plan } from "./plan.js";
 import { Reader } from "./read.js";
@@ -19,7 +22,11 @@ import { noteSize } from "./small.js";
 /** The rows are valid until the context closes. */
 export async function run(query: Query, goal: Goal, context: Context): Promise<Rows & { plan: Plan }> {
   context.throwIfStopped();
-  const plan = await makePlan(await prepare(query, goal, context), context, !goal.wholeShape);
+  const purpose = goal.checkpoint ? { checkpoint: true } : { mayFetch: true };
+  const plan = await makePlan(await prepare(query, goal, context), context, purpose);
+  context.stats.cacheReason = plan.uncached ?? plan.cached?.refetched ?? null;
+  const { server } = context.source;
+  if (server && plan.known?.missing && !goal.partial) await reportMissing(server, context);
   const expectedBson = context.source.bytes ?? (plan.estimatedRows ?? 0) * plan.documentBytes;
   startWorkersFor(expectedBson, context.settings.workers);
   context.defer(() => tidyCache(plan, context));
@@ -59,7 +66,34 @@ export async function run(query: Query, goal: Goal, context: Context): Promise<R
       context,
     );
   }
+  const look: Look = (query) => lookAt(query, context);
+  const { name = "", narrowing } = request.time;
+  const explainEmpty = async (): Promise<void> => {
+    if (goal.partial || plan.known?.missing) return;
+    // The collection may have gone since the plan was made, or a trusted cache may have answered.
+    if (context.replaces && (await reportIfMissing(context))) return;
+    if (narrowing) await checkHasDates(name, request.query, look, context);
+  };
+  if (!partition) return { ...rows, plan, blocks: countingRows(rows.blocks, context, explainEmpty) };
+  if (rows.groups.length === 0) await explainEmpty();
+  else if (partition.windows && !goal.partial && rows.groups.every(({ start }) => start === null))
+    await warnOfNoWindows(name, request.query, look, context);
   return { ...rows, plan, blocks: countingRows(rows.blocks, context) };
+}
+
+/** A few documents as the source has them, with none of the options that narrow or store a result. */
+export async function lookAt(query: Query, whole: Context): Promise<Document[]> {
+  const unset = { start: undefined, end: undefined, columns: undefined, cache: undefined, onProgress: undefined };
+  const context = new Context(whole.source, { ...whole.settings, ...unset, chunkMs: undefined, signals: [] }, whole);
+  try {
+    const documents: Document[] = [];
+    for await (const block of (await run(query, { raw: true, partial: true }, context)).blocks)
+      for (let row = 0; row < block.rows; row++)
+        documents.push(deserialize(documentBytes(block, row, row + 1).slice()));
+    return documents;
+  } finally {
+    await context.close();
+  }
 }
 
 /** Larger blocks mean fewer messages, but the merge holds one of each run. */
@@ -126,15 +160,22 @@ async function* countingMismatches(pieces: AsyncIterable<Piece>, context: Contex
   }
 }
 
-async function* countingRows(blocks: AsyncIterable<Block>, context: Context): AsyncGenerator<Block> {
+async function* countingRows(
+  blocks: AsyncIterable<Block>,
+  context: Context,
+  ifNone?: () => Promise<void>,
+): AsyncGenerator<Block> {
   const pacer = new Pacer();
+  let rows = 0;
   for await (const block of blocks) {
     // Rows that have waited for a schema or a sort come straight from memory.
     if (pacer.isDue()) await pacer.pause();
     context.throwIfStopped();
     context.stats.rows += block.rows;
+    rows += block.rows;
     yield block;
   }
+  if (rows === 0) await ifNone?.();
   context.throwIfStopped();
 }
 

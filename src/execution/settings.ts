@@ -20,7 +20,7 @@ export interface CacheSettings {
   readonly store: Store;
   readonly read: boolean;
   readonly write: boolean;
-  readonly freshness: "auto" | "trust";
+  readonly freshness: "auto" | "counts" | "trust";
   readonly maxAgeMs: number;
   readonly maxBytes: number;
 }

@@ -9,7 +9,7 @@ import { setRecent } from "../runtime/recent.js";
 import type { Facts, Page, Server } from "../sources/source.js";
 import type { Context } from "./context.js";
 import type { Division } from "./division.js";
-import { pagesOf } from "./fetch.js";
+import { pagesOf, waitFor } from "./fetch.js";
 import { GUESSED_DOCUMENT_BYTES } from "./measure.js";
 import type { Request } from "./request.js";
 import { type Fetch, oneFetch } from "./split.js";
@@ -42,13 +42,18 @@ export function recallSmall(request: Request, server: Server, { settings }: Cont
 /** Called once all rows have been read. */
 export function noteSize(request: Request, facts: Facts | undefined, context: Context): void {
   const { source, stats, elapsedMs } = context;
-  if (!source.server || !facts || facts.unsplit) return;
+  if (!source.server || !facts || facts.unsplit || facts.missing) return;
   const kind = kindOf(request, source.server);
   const last = lastSmall.get(kind);
   lastSmall.delete(kind);
   if (stats.fetchedRows + stats.cachedRows > mostRows(facts, context) || elapsedMs > SLOW_MS) return;
   // The size of the collection has not been asked for since, so it keeps its age.
-  setRecent(lastSmall, kind, last && Date.now() - last.at < KEPT_MS ? last : { facts, at: Date.now() }, KINDS_KEPT);
+  setRecent(
+    lastSmall,
+    kind,
+    last && Date.now() - last.at < KEPT_MS ? last : { facts: { ...facts, clock: undefined }, at: Date.now() },
+    KINDS_KEPT,
+  );
 }
 
 /** The gap with its documents already fetched, or undefined if they turn out to be many. */
@@ -62,7 +67,8 @@ export async function tryAtOnce(
   const fetch = oneFetch(request, gap);
   const limit = mostRows(facts, context) + 1;
   const filter = allOf(request.filter, fetch.chunks[0]?.condition);
-  const read = { ...division.read, filter, limit, pageRows: limit + 1, pageBytes: context.budget.pageBytes };
+  const { pageBytes } = context.budget;
+  const read = { ...division.read, filter, limit, pageRows: limit + 1, pageBytes, afterClusterTime: waitFor(facts) };
   const collect = async (): Promise<Fetch | undefined> => {
     const pages: Page[] = [];
     let [rows, bytes] = [0, 0];

@@ -3,7 +3,17 @@
 import { brackets, cutByDuration, cutByRows, keyConditions, MAX_CHUNKS, tile } from "../analysis/chunks.js";
 import { type Access, type IndexScan, seeksBy } from "../analysis/explain.js";
 import { allOf, type Filter, regionCondition } from "../analysis/filter.js";
-import { dated, hull, intersection, isEmpty, type Range, type Region, UNDATED } from "../analysis/region.js";
+import {
+  contains,
+  dated,
+  EVERYTHING,
+  hull,
+  intersection,
+  isEmpty,
+  type Range,
+  type Region,
+  UNDATED,
+} from "../analysis/region.js";
 import type { Document } from "../schema/values.js";
 import type { Facts, Page, Server } from "../sources/source.js";
 import type { Context } from "./context.js";
@@ -57,14 +67,18 @@ export async function split(
   facts: Facts,
   server: Server,
   context: Context,
+  tried = false,
 ): Promise<Split> {
   const { timed, filter, query } = request;
   const whole = (reason: string): Split => ({ fetches: [oneFetch(request, gap)], by: null, reason });
   if (query.options.session) return whole("A session serves one operation at a time");
   if (facts.kind === "view") return whole("A view may run its whole pipeline for each cursor");
   if (facts.kind === "capped") return whole("A capped collection is read in the order of insertion");
+  if (facts.unidentified)
+    return whole("The server will not name the collection's UUID, so only one cursor would notice if it were replaced");
   if (facts.unsplit && !(timed && context.settings.chunkMs)) return whole(facts.unsplit);
   const measure = new Measure(request, facts, server, context);
+  measure.tried = tried;
   if (facts.kind === "timeseries") {
     const cuttable = timed && timed.field === facts.timeseriesField && context.settings.chunkMs && !query.options.hint;
     if (cuttable)
@@ -89,6 +103,13 @@ export async function split(
   const seeks = scans.length > 0 && !access.collectionScan && scans.every((scan) => seeksBy(scan, timed.field));
   const reachesUndated = !gap.undated || datedOnly || scans.every((scan) => !scan.sparse);
   if (seeks && reachesUndated && (!arrays || context.settings.chunkMs)) {
+    // With no bounds in time, find() itself may not use that index, and would then examine far fewer keys.
+    const isAskedFor = context.settings.chunkMs || request.partition?.windows || request.sort[0]?.[0] === timed.field;
+    const plain =
+      isAskedFor || !contains(gap, EVERYTHING) ? access : await context.tryAsk(() => server.explain(filter));
+    if (!plain) return whole("The server would not explain the query");
+    if (plain.collectionScan || indexNames(plain) !== indexNames(access))
+      return (await splitByKey(request, gap, plain, facts, measure)) ?? whole(whyNoKey(plain));
     return splitByTime(request, timed.field, gap, { scans, datedOnly, arrays }, measure, context);
   }
   if (seeks && arrays)
@@ -98,6 +119,10 @@ export async function split(
   const suggestedIndex = Object.fromEntries([...equalities, timed.field].map((field) => [field, 1]));
   const unindexed = `No index serves ranges of "${timed.field}" for this filter; one on ${JSON.stringify(suggestedIndex)} would`;
   return { ...(byKey ?? whole("")), suggestedIndex, reason: `${unindexed}. ${byKey?.reason ?? whyNoKey(access)}` };
+}
+
+function indexNames({ scans }: Access): string {
+  return [...new Set(scans.map(({ name }) => name))].sort().join();
 }
 
 function whyNoKey(access: Access): string {
@@ -183,7 +208,8 @@ async function splitByKey(
 
   const condition = request.timed && regionCondition(request.timed.field, gap);
   const sample = await measure.sample(allOf(request.filter, condition), field);
-  if (!sample) return undefined;
+  // Ranges of _ids that are scattered over the disk would turn one scan into random reads.
+  if (!sample || (!scan && !(await measure.idsFollowStorage()))) return undefined;
   const rows = sample.values.length * sample.weight;
   const count = Math.min(Math.ceil(rows / measure.chunkRows(rows)), MAX_CHUNKS, sample.values.length >> 2);
   const middleType = KEY_TYPES[sample.values[sample.values.length >> 1]?.type ?? ""];

@@ -3,11 +3,12 @@
 import { hasCode, Xlr8Error } from "../errors.js";
 import type { Context } from "../execution/context.js";
 import { diskFolder } from "../runtime/disk-folder.js";
-import { createOutput, type Output, toPath } from "../runtime/files.js";
-import type { Folder } from "../storage/folder.js";
+import { createOutput, holdsData, type Output, toPath } from "../runtime/files.js";
+import { type Folder, wholeOrNothing } from "../storage/folder.js";
 import type { OnAbort } from "../storage/s3/client.js";
 import { isS3, type S3Options } from "../storage/s3/config.js";
-import { s3Folder, s3Output } from "../storage/s3/store.js";
+import { headObject } from "../storage/s3/objects.js";
+import { connectS3, s3Folder, s3Output } from "../storage/s3/store.js";
 
 export interface Written {
   rows: number;
@@ -18,6 +19,10 @@ export interface Written {
   filesWritten: number;
   /** Files of an earlier export that are no longer part of the data set. */
   filesRemoved: number;
+  /** The rows of those, and as many as any other partition has shrunk by. */
+  rowsRemoved: number;
+  /** The paths or addresses of the files that this run wrote, and of those that it removed. */
+  changes: { written: string[]; removed: string[] };
 }
 
 export function locationOf(destination: string | URL): string {
@@ -35,8 +40,37 @@ function abortOf(context: Context | undefined): OnAbort | undefined {
   return context && ((listener) => context.onStop((reason) => hasCode(reason, "ABORTED") && listener(reason)));
 }
 
-export async function fileAt(location: string, s3: S3Options | undefined, context: Context): Promise<Output> {
-  return isS3(location) ? s3Output(location, s3, abortOf(context)) : createOutput(location);
+async function isOccupied(location: string, s3: S3Options | undefined, context: Context): Promise<boolean> {
+  if (!isS3(location)) return holdsData(location);
+  const { client, key } = connectS3(location, s3, abortOf(context));
+  // One who may only write cannot tell.
+  return headObject(client, key).then(Boolean, () => true);
+}
+
+const nowhere: Output = { write: async () => undefined, commit: async () => undefined, discard: async () => undefined };
+
+/** One file, which appears whole or not at all. `write` gives the number of its bytes. */
+export async function writeFile(
+  location: string,
+  { s3, dryRun }: { s3?: S3Options; dryRun?: boolean },
+  write: (output: Output) => Promise<number>,
+  context: Context,
+): Promise<Written> {
+  context.replaces = async () => ((await isOccupied(location, s3, context)) ? location : undefined);
+  const output = dryRun
+    ? nowhere
+    : isS3(location)
+      ? s3Output(location, s3, abortOf(context))
+      : await createOutput(location);
+  const bytes = await wholeOrNothing(output, () => write(output));
+  const counts = { filesWritten: 1, filesRemoved: 0, rowsRemoved: 0 };
+  return {
+    rows: context.stats.rows,
+    bytes,
+    files: [location],
+    ...counts,
+    changes: { written: [location], removed: [] },
+  };
 }
 
 export function folderAt(location: string, s3: S3Options | undefined, context?: Context): Folder {

@@ -61,7 +61,7 @@ async function answersTo(query: Query, source: DriverSource): Promise<object[]> 
   const { server } = source;
   switch (required("question", query.question)) {
     case "collection": {
-      const facts = await server.inspect();
+      const facts = await server.inspect({ clock: true });
       // The caller needs to know when these change, but not what they are.
       const digest = await digestOf(JSON.stringify([facts.instance, server.identity]));
       return [{ ...facts, instance: new BSON.Binary(digest).toString("hex") }];
@@ -74,10 +74,12 @@ async function answersTo(query: Query, source: DriverSource): Promise<object[]> 
       return [await server.snapshotTime()];
     case "changes": {
       const [since, until] = [required("since", query.since), required("until", query.until)];
+      const { timeField, maxEntries } = query;
       const changes: object[] = [];
       // This teaches the source the driver's Timestamp class.
-      if (!(await server.inspect()).clock) throw invalid("This collection has no change stream");
-      const reached = await server.changes(since, until, query.timeField, (change) =>
+      if (!(await server.inspect({ size: {}, clock: true })).clock)
+        throw invalid("This collection has no change stream");
+      const reached = await server.changes({ since, until, timeField, maxEntries }, (change) =>
         changes.push(withDatesOnly(change)),
       );
       return [...changes, { reached }];
@@ -100,7 +102,7 @@ async function* pagesIn(session: ClientSession | undefined, call: Call, client: 
     }
     return;
   }
-  const { filter = {}, projection, sort, skip, pipeline, atClusterTime } = query;
+  const { filter = {}, projection, sort, skip, pipeline, atClusterTime, afterClusterTime } = query;
   const pageRows = Math.min(query.batchSize || (streams ? BSON_BATCH_ROWS : JSON_BATCH_ROWS), MAX_BATCH_ROWS);
   const read = {
     filter,
@@ -110,9 +112,11 @@ async function* pagesIn(session: ClientSession | undefined, call: Call, client: 
     limit: limitOf(call),
     pipeline,
     atClusterTime,
+    afterClusterTime,
   };
   // It fails by name where there are no snapshots, and teaches the source the driver's Timestamp class.
   if (atClusterTime) await source.server.snapshotTime();
+  else if (afterClusterTime) await source.server.learnTime();
   yield* source.pages({ ...read, pageRows, pageBytes: MAX_BATCH_BYTES }, signal);
 }
 

@@ -19,6 +19,8 @@ export interface Query {
   readonly batchSize?: number;
   readonly maxTimeMS?: number;
   readonly atClusterTime?: ClusterTime;
+  readonly afterClusterTime?: ClusterTime;
+  readonly maxEntries?: number;
   readonly question?: string;
   readonly since?: ClusterTime;
   readonly until?: ClusterTime;
@@ -91,6 +93,8 @@ const READERS: Record<string, Reader> = {
   readConcern: [`one of ${READ_CONCERNS.join(", ")}`, readConcernOf],
   batchSize: WHOLE,
   atClusterTime: TIME,
+  afterClusterTime: TIME,
+  maxEntries: WHOLE,
   question: TEXT,
   since: TIME,
   until: TIME,
@@ -98,13 +102,13 @@ const READERS: Record<string, Reader> = {
 };
 
 const NAMES = ["dataSource", "database", "collection"];
-const CURSOR = [...CARRIED_OPTIONS, "batchSize", "atClusterTime"];
+const CURSOR = [...CARRIED_OPTIONS, "batchSize", "atClusterTime", "afterClusterTime"];
 const FIND_ONLY = ["min", "max", "returnKey", "showRecordId"];
 const FIELDS: Record<Action, readonly string[]> = {
   find: [...NAMES, "filter", "projection", "sort", "skip", "limit", ...CURSOR],
   findOne: [...NAMES, "filter", "projection", "sort", "skip", ...CURSOR],
   aggregate: [...NAMES, "pipeline", ...CURSOR.filter((name) => !FIND_ONLY.includes(name))],
-  inspect: [...NAMES, "question", "filter", "sort", "since", "until", "timeField", ...CARRIED_OPTIONS],
+  inspect: [...NAMES, "question", "filter", "sort", "since", "until", "timeField", "maxEntries", ...CARRIED_OPTIONS],
 };
 
 export const isAction = (name: string): name is Action => Object.hasOwn(FIELDS, name);

@@ -18,6 +18,12 @@ function temporaryBeside(path: string): string {
   return join(dirname(path), `.${basename(path).slice(0, 60)}.${randomId()}.tmp`);
 }
 
+/** Whether writing there would replace something. */
+export async function holdsData(path: string): Promise<boolean> {
+  const status = await stat(path).catch(() => undefined);
+  return status?.isFile() === true && status.size > 0;
+}
+
 /** A file that appears whole, or not at all. */
 export function createOutput(path: string): Promise<Output> {
   return onFile("write", path, async () => {

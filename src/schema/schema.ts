@@ -132,7 +132,7 @@ function checkTimeField(timeField: string, columns: readonly Column[]): void {
   if (typeof timeField !== "string") throw invalidSchema("timeField must be a field's name");
   const all = leaves(columns);
   const column = all.find(({ path }) => samePath(path, parsePath(timeField)));
-  if (column?.type.kind === "timestamp") return;
+  if (column?.type.kind === "timestamp" || (column?.type.kind === "objectId" && timeField === "_id")) return;
   if (column) {
     throw invalidSchema(
       `The time field "${timeField}" is of kind ${column.type.kind}, not a date. Declare it Types.Timestamp()`,

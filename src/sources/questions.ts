@@ -4,7 +4,7 @@ import { type Filter, timeOf } from "../analysis/filter.js";
 import type { Document } from "../schema/values.js";
 import type { Server } from "./source.js";
 
-export abstract class PipelineQuestions implements Pick<Server, "countEach" | "end" | "sample"> {
+export abstract class PipelineQuestions implements Pick<Server, "countEach" | "end" | "sample" | "storedIds"> {
   /** The index that the caller's query is bound to, if any. */
   protected abstract get hint(): string | Document | undefined;
 
@@ -17,11 +17,23 @@ export abstract class PipelineQuestions implements Pick<Server, "countEach" | "e
     return conditions.map((_, index) => counts?.[`c${index}`]?.[0]?.n ?? 0);
   }
 
-  async end(filter: Filter, field: string, direction: 1 | -1, hint?: string): Promise<number | undefined> {
+  async end(filter: Filter, field: string, direction: 1 | -1, hint?: string, skip = 0): Promise<number | undefined> {
     const value = { $project: { _id: 0, value: `$${field}` } };
-    const pipeline = [{ $match: filter }, { $sort: { [field]: direction } }, { $limit: 1 }, value];
+    const pipeline = [
+      { $match: filter },
+      { $sort: { [field]: direction } },
+      ...(skip ? [{ $skip: skip }] : []),
+      { $limit: 1 },
+      value,
+    ];
     const [found] = await this.aggregate<{ value: unknown }>(pipeline, { hint });
     return timeOf([found?.value].flat().findLast((item) => timeOf(item) !== undefined));
+  }
+
+  async storedIds(direction: 1 | -1, count: number): Promise<unknown[]> {
+    const pipeline = [{ $limit: count }, { $group: { _id: null, ids: { $push: "$_id" } } }];
+    const [found] = await this.aggregate<{ ids: unknown[] }>(pipeline, { hint: { $natural: direction } });
+    return found?.ids ?? [];
   }
 
   async sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]> {

@@ -42,6 +42,10 @@ export interface Read {
   /** Each page is to be a run of a large merge, so a file is not cut finer for the sake of the workers. */
   readonly fullPages?: boolean;
   readonly atClusterTime?: ClusterTime;
+  /** A secondary must have got this far before it answers. */
+  readonly afterClusterTime?: ClusterTime;
+  /** The collection that the plan was made for. A source that can tell refuses to read another. */
+  readonly uuid?: string;
 }
 
 /** What a run lends to its source. */
@@ -60,6 +64,10 @@ export interface Source {
   ): AsyncIterable<Page>;
   /** The most requests and unfinished replies that one run may have at once. */
   readonly connections?: number;
+  /** Awaited before each request. */
+  connect?(): Promise<void>;
+  /** Whether the server refused a read because it lacks the hinted index. */
+  lacksIndex?(error: unknown): boolean;
   /** Called when the run ends, to drop questions that are still unanswered. */
   abandon?(): void;
   /** Whether reading again may get past this error. */
@@ -77,12 +85,31 @@ export interface Source {
   whyUnknown?(use: FieldUse): string | undefined;
 }
 
+/** How far the server's log of writes has got. */
+export interface Clock {
+  /** Every read from now on sees the writes up to this time. */
+  readonly settled: ClusterTime;
+  readonly latest: ClusterTime;
+  /**
+   * Changes at every restart and election. A restore or a rollback needs one of those, so within one epoch the log
+   * only grows. A proxy of an earlier release gives none.
+   */
+  readonly epoch?: string;
+  /** Where secondaries serve the reads: how far the slowest has got. Reads must then wait for `settled`. */
+  readonly lagging?: ClusterTime;
+}
+
 export interface Facts {
   readonly kind: "collection" | "capped" | "clustered" | "view" | "timeseries";
-  /** Changes when the collection is dropped and made again, or is seen through other eyes. */
+  /** Changes when the collection is dropped and made again, or another user signs in. */
   readonly instance: string;
   /** The same for every user; for a view, its base's. Empty where it may not be asked; undefined if there is none. */
   readonly uuid?: string;
+  /** The server has said that there is no such collection. */
+  readonly missing?: boolean;
+  /** The server would not name the collection's UUID, so `instance` does not show that it was replaced. */
+  readonly unidentified?: boolean;
+  /** Also true where the server would not say. */
   readonly collated: boolean;
   /** Why a query is best not cut up here, if it is not: requests are rationed, or the indexes are unknown. */
   readonly unsplit?: string;
@@ -91,11 +118,27 @@ export interface Facts {
   readonly timeseriesField?: string;
   readonly documents?: number;
   readonly averageBytes?: number;
-  /** On a replica set: a time whose writes any read will see, and the time of the latest write. */
-  readonly clock?: { readonly settled: ClusterTime; readonly latest: ClusterTime };
+  /** Where it was asked for, and the collection's changes can be followed. */
+  readonly clock?: Clock;
+  /** Why they cannot be, if they cannot. */
+  readonly unwatched?: string;
 }
 
 export type Size = Pick<Facts, "documents" | "averageBytes">;
+
+export interface Inspection {
+  /** Given, it is not asked for again. */
+  readonly size?: Size;
+  readonly clock?: boolean;
+}
+
+export interface ChangeRange {
+  readonly since: ClusterTime;
+  readonly until: ClusterTime;
+  readonly timeField: string | undefined;
+  /** A longer stretch of the oplog is not worth reading. */
+  readonly maxEntries?: number;
+}
 
 export interface Change {
   readonly at: ClusterTime;
@@ -106,30 +149,34 @@ export interface Change {
   readonly now?: { readonly time: unknown };
 }
 
+export type ObjectIdClass = new (hex: string) => object;
+
 export interface Server {
   readonly namespace: string;
   /** Server, user, collection and the options that change a result. It is hashed, never stored. */
   readonly identity: unknown;
   /** Reads that other readers must not be served: in a transaction or snapshot session, or decrypted. */
   readonly private: boolean;
-  /** The server answered, and said no. */
-  isRefusal(error: unknown): boolean;
-  /** With `size`, that need not be asked for again. */
-  inspect(size?: Size): Promise<Facts>;
+  /** The read concern asks for the rows of one moment. */
+  readonly readsSnapshot: boolean;
+  /** No request can succeed: the server cannot be reached, or refuses the login. */
+  isFatal(error: unknown): boolean;
+  inspect(inspection?: Inspection): Promise<Facts>;
+  /** The database's collections; if it has none, the other databases. */
+  neighbours?(): Promise<{ of: "collections" | "databases"; names: string[] }>;
+  /** The ObjectId class that filters must use; undefined if the `_id`s are not ObjectIds. */
+  objectIdClass(): Promise<ObjectIdClass | undefined>;
   explain(filter: Filter, sort?: readonly SortEntry[]): Promise<Access>;
   count(filter: Filter, options?: { hint?: string; limit?: number; maxTimeMS?: number }): Promise<number>;
   /** Counts for many conditions in one pass over `filter`. */
   countEach(filter: Filter, conditions: readonly Filter[]): Promise<number[]>;
-  /** The first or last date that `field` holds. */
-  end(filter: Filter, field: string, direction: 1 | -1, hint?: string): Promise<number | undefined>;
+  /** The first or last date that `field` holds, after `skip` documents. */
+  end(filter: Filter, field: string, direction: 1 | -1, hint?: string, skip?: number): Promise<number | undefined>;
+  /** The `_id`s of the first or last documents in the order of storage. */
+  storedIds(direction: 1 | -1, count: number): Promise<unknown[]>;
   /** The values of `field`, in order and with their BSON types, in those of `size` random documents that match. */
   sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]>;
   snapshotTime(): Promise<ClusterTime>;
-  /** Reports each change from `since` on, and gives the time that it reached: `until`, unless that took too long. */
-  changes(
-    since: ClusterTime,
-    until: ClusterTime,
-    timeField: string | undefined,
-    seen: (change: Change) => void,
-  ): Promise<ClusterTime>;
+  /** Reports each change in the range, and gives the time that it reached: `until`, unless that would take too long. */
+  changes(range: ChangeRange, seen: (change: Change) => void): Promise<ClusterTime>;
 }

@@ -1,8 +1,8 @@
 /** A span's manifest: written last, and the only thing that makes its shards count. `docs/cache.md` has the format. */
 
-import type { ClusterTime } from "../analysis/cluster-time.js";
 import type { Projection } from "../analysis/projection.js";
-import type { Region } from "../analysis/region.js";
+import { dated, EVERYTHING, intersection, NOTHING, type Region } from "../analysis/region.js";
+import type { Checkpoint } from "../changes/copy.js";
 import { checksum } from "../core/local.js";
 import type { ShardReport, Times } from "../core/protocol.js";
 import type { Style } from "../schema/layout.js";
@@ -24,8 +24,8 @@ export interface Provenance {
   readonly instance: string;
   readonly collated: boolean;
   readonly createdAt: number;
-  /** No change up to this time is missing from the span. Null off replica sets. */
-  readonly checkpoint: ClusterTime | null;
+  /** Null where there is no change stream. */
+  readonly checkpoint: Checkpoint | null;
   /** The fields that were asked of the server. */
   readonly projection: Projection;
   /** How the columns were inferred; null if they were declared. */
@@ -78,4 +78,19 @@ export function sizeOf(shard: Shard): number {
 
 export function rowsOf(span: Span): number {
   return span.shards.reduce((sum, shard) => sum + shard.rows, 0);
+}
+
+export function regionOfShard({ times }: Shard): Region {
+  if (!times) return EVERYTHING;
+  // Past 2^53 a number is too coarse to add one to.
+  const to = Number.isSafeInteger(times.greatest) ? times.greatest + 1 : Infinity;
+  const from = Number.isSafeInteger(times.least) ? times.least : -Infinity;
+  return { ...(times.least <= times.greatest ? dated({ from, to }) : NOTHING), undated: !times.plain };
+}
+
+/** The share of a shard's rows that lie in a region, taking them to be evenly spread. */
+export function shareOfShard(shard: Shard, region: Region): number {
+  const width = ({ ranges }: Region): number => ranges.reduce((sum, { from, to }) => sum + (to - from), 0);
+  const share = width(intersection([regionOfShard(shard), region])) / width(regionOfShard(shard));
+  return Number.isNaN(share) ? 1 : share;
 }

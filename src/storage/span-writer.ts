@@ -43,6 +43,12 @@ export class SpanWriter {
     }
   }
 
+  /** Removes the span, even if it has been committed. */
+  async withdraw(): Promise<void> {
+    await this.discard();
+    await this.#entry.remove([`${this.#id}.json`, ...this.#writes.keys()]);
+  }
+
   async discard(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;

@@ -81,7 +81,7 @@ export async function assertRowsOfFind(cursor, collection, filter, options) {
 
 /** Checks the cursor that `find(cache)` gives twice: cold, then with every row from the cache. */
 export async function coldAndCached(find, check) {
-  const cache = { store: memoryStore() };
+  const cache = { store: memoryStore(), freshness: "counts" };
   for (const cached of [false, true]) {
     const cursor = find(cache);
     await check(cursor, cached);

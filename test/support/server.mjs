@@ -1,10 +1,13 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { cpSync, rmSync } from "node:fs";
 import { createConnection } from "node:net";
+import { join } from "node:path";
 import { after, test as plainTest } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { BSON, MongoClient } from "mongodb";
 import { startMongod, startSharded } from "../../scripts/mongod.mjs";
+import { newFolder } from "./helpers.mjs";
 import { mongodBinary, mongodWithRouter } from "./tools.mjs";
 
 /** Inserts by a message of our own, since the driver cannot write text that is not UTF-8. */
@@ -99,4 +102,20 @@ export async function eventually(check, tries = 600) {
       await sleep(100);
     }
   }
+}
+
+/** Two functions for a server's `restart`: one copies its data folder, and the other puts the copy back. */
+export function backups() {
+  const copy = join(newFolder(), "backup");
+  return {
+    save(folder) {
+      rmSync(copy, { recursive: true, force: true });
+      // The journal's preallocated files are 100 MB each, and hold nothing.
+      cpSync(folder, copy, { recursive: true, filter: (path) => !/WiredTiger(Prep|Tmp)log/.test(path) });
+    },
+    restore(folder) {
+      rmSync(folder, { recursive: true });
+      cpSync(copy, folder, { recursive: true });
+    },
+  };
 }

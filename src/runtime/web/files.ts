@@ -10,3 +10,7 @@ export function toPath(location: string | URL): string {
 export async function createOutput(path: string): Promise<never> {
   throw noDisk(`write ${path} to`, 'Use toStream("parquet") or toResponse("parquet")');
 }
+
+export async function holdsData(_path: string): Promise<boolean> {
+  return false;
+}

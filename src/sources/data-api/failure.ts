@@ -17,6 +17,9 @@ export class HttpFailure extends Xlr8Error {
 
 export const isTransient = (error: unknown): boolean => error instanceof HttpFailure && error.kind === "transient";
 export const isRefusal = (error: unknown): boolean => error instanceof HttpFailure && error.kind === "refusal";
+/** With no status, the server did not answer at all. */
+export const isFatal = (error: unknown): boolean =>
+  error instanceof HttpFailure && (error.kind === "final" || (error.kind === "transient" && !error.status));
 
 export function cutShort(): HttpFailure {
   return new HttpFailure("HTTP", "The Data API's reply was cut short", "transient");

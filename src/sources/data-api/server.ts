@@ -4,18 +4,18 @@ import type { ClusterTime } from "../../analysis/cluster-time.js";
 import type { Access } from "../../analysis/explain.js";
 import type { Filter } from "../../analysis/filter.js";
 import type { SortEntry } from "../../analysis/sort.js";
+import { BSON } from "../../runtime/bson.js";
 import { platform } from "../../runtime/platform.js";
 import type { Document } from "../../schema/values.js";
 import { PipelineQuestions } from "../questions.js";
-import type { Change, Facts, Server } from "../source.js";
+import type { Change, ChangeRange, Facts, ObjectIdClass, Server } from "../source.js";
 import { type Channel, needsProxy } from "./channel.js";
-import { HttpFailure, isRefusal, notUnderstood } from "./failure.js";
+import { HttpFailure, isFatal, isTransient, notUnderstood } from "./failure.js";
 
 const UNKNOWN_INDEXES = "A plain Data API server does not say which indexes it has, so one cursor pages by key";
 const RATIONED = "A Cloudflare Worker may make few requests, so one stream carries the whole result";
 
 export class DataApiServer extends PipelineQuestions implements Server {
-  readonly isRefusal = isRefusal;
   readonly private = false;
   readonly #channel: Channel;
 
@@ -41,14 +41,35 @@ export class DataApiServer extends PipelineQuestions implements Server {
     return [url.href, dataSource, database, collection, [...headers], changeResults, ignoreUndefined];
   }
 
+  get readsSnapshot(): boolean {
+    const concern = this.#channel.options.readConcern as string | { level?: string } | undefined;
+    return (typeof concern === "string" ? concern : concern?.level) === "snapshot";
+  }
+
+  /** Until a server is known to be our proxy, every question is a plain query, which reading would repeat. */
+  isFatal(error: unknown): boolean {
+    return isFatal(error) || (isTransient(error) && this.#channel.endpoint.dialect !== "proxy");
+  }
+
   async inspect(): Promise<Facts> {
-    if (await this.#channel.isProxy())
-      return {
-        ...(await this.#inspectOne<Facts>("collection")),
-        unsplit: platform.name === "workerd" ? RATIONED : undefined,
-      };
-    const collated = await this.#channel.isCollated();
-    return { kind: "collection", instance: "", collated, volatile: false, unsplit: UNKNOWN_INDEXES };
+    if (!(await this.#channel.isProxy())) {
+      const collated = await this.#channel.isCollated();
+      const unwatched = "a plain Data API server has no change stream";
+      return { kind: "collection", instance: "", collated, volatile: false, unsplit: UNKNOWN_INDEXES, unwatched };
+    }
+    const facts = await this.#inspectOne<Facts>("collection");
+    return {
+      // A proxy of an earlier release says neither.
+      missing: facts.uuid === undefined,
+      unwatched: facts.clock?.epoch ? undefined : "the proxy is of an earlier release, which does not notice a restore",
+      ...facts,
+      unsplit: platform.name === "workerd" ? RATIONED : undefined,
+    };
+  }
+
+  async objectIdClass(): Promise<ObjectIdClass | undefined> {
+    const found = await this.count({ _id: { $type: "objectId" } }, { limit: 1 });
+    return found > 0 ? BSON.ObjectId : undefined;
   }
 
   async explain(filter: Filter, sort?: readonly SortEntry[]): Promise<Access> {
@@ -70,13 +91,8 @@ export class DataApiServer extends PipelineQuestions implements Server {
     return this.#inspectOne("snapshot");
   }
 
-  async changes(
-    since: ClusterTime,
-    until: ClusterTime,
-    timeField: string | undefined,
-    seen: (change: Change) => void,
-  ): Promise<ClusterTime> {
-    const rows = await this.#channel.ask("inspect", { question: "changes", since, until, timeField });
+  async changes(range: ChangeRange, seen: (change: Change) => void): Promise<ClusterTime> {
+    const rows = await this.#channel.ask("inspect", { question: "changes", ...range });
     const reached = rows.pop()?.reached;
     if (!reached) throw notUnderstood("its list of changes has no end");
     for (const change of rows) seen(change as unknown as Change);

@@ -1,7 +1,7 @@
 import { dateFieldsOf } from "../date-fields.js";
 import type { Page, Read, Source } from "../source.js";
 import type { Channel } from "./channel.js";
-import { isTransient } from "./failure.js";
+import { isRefusal, isTransient } from "./failure.js";
 import type { BackOff } from "./pager.js";
 import { plainFind, projectionOf } from "./plain-find.js";
 import { plainPipeline } from "./plain-pipeline.js";
@@ -24,7 +24,7 @@ export class DataApiSource implements Source {
 
   async *pages(read: Read, signal: AbortSignal, backOff = giveUp): AsyncGenerator<Page> {
     const channel = this.#channel;
-    const { pipeline, filter, projection, sort, skip, limit, atClusterTime } = read;
+    const { pipeline, filter, projection, sort, skip, limit, atClusterTime, afterClusterTime } = read;
     if (!(await channel.isProxy())) {
       const job = { channel, read, signal, backOff };
       return yield* pipeline ? plainPipeline(pipeline, job) : plainFind(job);
@@ -39,7 +39,14 @@ export class DataApiSource implements Source {
           limit: Math.abs(limit ?? 0) || undefined,
         };
     const hint = read.hint ?? channel.options.hint;
-    const body = channel.body({ ...channel.options, ...query, hint, atClusterTime, batchSize: read.pageRows });
+    const body = channel.body({
+      ...channel.options,
+      ...query,
+      hint,
+      atClusterTime,
+      afterClusterTime,
+      batchSize: read.pageRows,
+    });
     yield* channel.send(pipeline ? "aggregate" : "find", body, read.pageBytes, signal);
   }
 
@@ -50,6 +57,10 @@ export class DataApiSource implements Source {
     }
     const [document] = await this.#channel.ask("find", { filter: {}, limit: 1 });
     return dateFieldsOf(document ?? {});
+  }
+
+  lacksIndex(error: unknown): boolean {
+    return isRefusal(error) && /hint/i.test((error as Error).message);
   }
 
   abandon(): void {

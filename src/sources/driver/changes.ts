@@ -2,14 +2,19 @@
 
 import type { Timestamp } from "mongodb";
 import { type ClusterTime, isBefore } from "../../analysis/cluster-time.js";
-import type { Change } from "../source.js";
+import type { Change, ChangeRange } from "../source.js";
 import { PLAIN_VALUES, type Target } from "./target.js";
+import { unlessFailed } from "./transient.js";
 
-/** A check that takes longer than this gives way to counting. */
+/** One look at the stream ends after this long. */
 const TIME_LIMIT_MS = 1500;
 /** A router can take a second to hear from all of its shards. */
 const ROUTED_TIME_LIMIT_MS = 5000;
 const WAIT_MS = 10;
+/** Where the oplog cannot be counted, it is taken to grow at least this fast, and to be read at most this fast. */
+const ENTRIES_WRITTEN_PER_SECOND = 10;
+const ENTRIES_READ_PER_MS = 500;
+const LEAST_TIME_LIMIT_MS = 100;
 
 const KINDS: Record<string, Change["kind"]> = {
   insert: "insert",
@@ -32,13 +37,37 @@ function timeOfToken(token: unknown): ClusterTime | undefined {
   return t && i ? { t: Number.parseInt(t, 16), i: Number.parseInt(i, 16) } : undefined;
 }
 
+/** Whether the range has more entries than that, by a scan that stops there. Undefined if the user may not look. */
+async function hasMoreEntries(target: Target, since: ClusterTime, entries: number): Promise<boolean | undefined> {
+  const find = { find: "oplog.rs", filter: { ts: { $gt: target.toTimestamp(since) } }, skip: entries, limit: 1 };
+  const options = { ...PLAIN_VALUES, readPreference: "primaryPreferred" } as const;
+  const command = { ...find, projection: { ts: 1 }, singleBatch: true };
+  const reply = target.routed ? undefined : await unlessFailed(target.client.db("local").command(command, options));
+  return reply && reply.cursor.firstBatch.length > 0;
+}
+
+/** A stream scans the writes to every collection. Gives 0 where there are too many to begin. */
+async function timeLimitFor(target: Target, { since, until, maxEntries }: ChangeRange): Promise<number> {
+  const fullMs = target.routed ? ROUTED_TIME_LIMIT_MS : TIME_LIMIT_MS;
+  if (maxEntries === undefined) return fullMs;
+  const hasMore = await hasMoreEntries(target, since, maxEntries);
+  if (hasMore !== undefined) return hasMore ? 0 : fullMs;
+  // A time's second half counts the writes within its second.
+  const guess = (until.t - since.t) * ENTRIES_WRITTEN_PER_SECOND + until.i - (until.t === since.t ? since.i : 0);
+  if (guess > maxEntries) return 0;
+  return target.routed ? fullMs : Math.ceil(Math.min(LEAST_TIME_LIMIT_MS + maxEntries / ENTRIES_READ_PER_MS, fullMs));
+}
+
 export async function readChanges(
   target: Target,
-  since: ClusterTime,
-  until: ClusterTime,
-  timeField: string | undefined,
+  range: ChangeRange,
   seen: (change: Change) => void,
 ): Promise<ClusterTime> {
+  const { since, until } = range;
+  const { viewOn } = target;
+  const timeField = viewOn ? undefined : range.timeField;
+  const limitMs = await timeLimitFor(target, range);
+  if (limitMs === 0) return since;
   const fields = {
     operationType: 1,
     clusterTime: 1,
@@ -50,8 +79,8 @@ export async function readChanges(
   // seconds, or when a read asks to come after a given time.
   const session = target.routed ? target.client.startSession({ causalConsistency: true }) : undefined;
   session?.advanceOperationTime(target.toTimestamp(until));
-  const limitMs = target.routed ? ROUTED_TIME_LIMIT_MS : TIME_LIMIT_MS;
-  const stream = target.collection.watch<ChangeEvent, ChangeEvent>([{ $project: fields }], {
+  const watched = viewOn ? target.db.collection(viewOn) : target.collection;
+  const stream = watched.watch<ChangeEvent, ChangeEvent>([{ $project: fields }], {
     ...PLAIN_VALUES,
     // Not just after `since`: a new stream's token names its start before anything there has been read.
     startAtOperationTime: target.toTimestamp(since),
@@ -73,8 +102,10 @@ export async function readChanges(
         continue;
       }
       const at = target.fromTimestamp(event.clusterTime);
-
-      const kind = KINDS[event.operationType] ?? "all";
+      const known = KINDS[event.operationType];
+      if (known && !isBefore(since, at)) continue;
+      // Any write may change any row of a view.
+      const kind = (!viewOn && known) || "all";
       seen({ at, kind, id: event.id, now: event.present ? { time: event.time } : undefined });
       if (kind === "all") return until;
       // A transaction's events share one time, so this one may not be the last of it.

@@ -1,13 +1,15 @@
 /** Whole reply batches from hand-written `find` and `getMore` commands: the least work that the driver can be asked to do. */
 
-import { Xlr8Error } from "../../errors.js";
+import { replaced, Xlr8Error } from "../../errors.js";
 import type { Document } from "../../schema/values.js";
 import type { Page, Read } from "../source.js";
 import { killCursor, onAbort } from "./interrupt.js";
 import { defined, PLAIN_VALUES, type Target } from "./target.js";
+import { isRefusal } from "./transient.js";
 
 /** The options that are passed on here, or that have no bearing on raw batches. */
 const UNDERSTOOD = new Set(["hint", "collation", "comment", "maxTimeMS", "readConcern", "readPreference", "batchSize"]);
+const COLLECTION_UUID_MISMATCH = 361;
 const EMPTY_BYTES = 5;
 const [STRING, DOCUMENT, ARRAY, TIMESTAMP, INT64] = [0x02, 0x03, 0x04, 0x11, 0x12];
 
@@ -16,7 +18,11 @@ export function commandsSuffice({ client, collection, options, readsPrimary }: T
   const { hosts, replicaSet, directConnection, srvHost, loadBalanced, autoEncryption } = client.options;
   const oneServer =
     directConnection || (readsPrimary && !loadBalanced && (replicaSet || (hosts.length === 1 && !srvHost)));
-  const plain = Object.keys(defined(options)).every((name) => UNDERSTOOD.has(name)) && (read.limit ?? 0) >= 0;
+  const { session, ...others } = options;
+  // A session that only groups operations, as the proxy's does, adds nothing to a command.
+  const isBare =
+    !session || !(session.inTransaction() || session.snapshotEnabled || session.supports.causalConsistency);
+  const plain = isBare && Object.keys(defined(others)).every((name) => UNDERSTOOD.has(name)) && (read.limit ?? 0) >= 0;
   const special = autoEncryption || collection.timeoutMS !== undefined || Array.isArray(read.projection);
   return Boolean(oneServer) && plain && !special;
 }
@@ -62,11 +68,37 @@ function parseCursor(bytes: Uint8Array): { id: bigint; page: Page } {
   return { id, page };
 }
 
+/** The read concern of a read that names a time. */
+export function timedConcern(target: Target, { atClusterTime, afterClusterTime }: Read): Document | undefined {
+  if (atClusterTime) return { level: "snapshot", atClusterTime: target.toTimestamp(atClusterTime) };
+  const level = target.readConcernLevel ?? "local";
+  return afterClusterTime && { level, afterClusterTime: target.toTimestamp(afterClusterTime) };
+}
+
+/** Clients whose server does not take `collectionUUID`: before MongoDB 6.0, or under the strict Stable API. */
+const withoutUuid = new WeakSet<object>();
+
+/** Names the collection's UUID, so that a collection that has been renamed away does not read as empty. */
+async function findInSameCollection(
+  target: Target,
+  read: Read,
+  send: (command: Document) => Promise<Document>,
+): Promise<Document> {
+  const { uuid, client, collection } = target;
+  const command = findCommand(target, read);
+  if (!read.uuid || String(uuid) !== read.uuid || withoutUuid.has(client)) return send(command);
+  try {
+    return await send({ ...command, collectionUUID: uuid });
+  } catch (cause) {
+    if ((cause as { code?: number }).code === COLLECTION_UUID_MISMATCH) throw replaced(collection.namespace, cause);
+    if (!isRefusal(cause) || !/collectionUUID/.test((cause as Error).message)) throw cause;
+    withoutUuid.add(client);
+    return send(command);
+  }
+}
+
 function findCommand(target: Target, read: Read): Document {
-  const { collection, options } = target;
-  const given = options.readConcern ?? collection.readConcern;
-  const level = typeof given === "string" ? given : given?.level;
-  const snapshot = read.atClusterTime && { level: "snapshot", atClusterTime: target.toTimestamp(read.atClusterTime) };
+  const { collection, options, readConcernLevel: level } = target;
   return defined({
     find: collection.collectionName,
     filter: read.filter,
@@ -79,7 +111,7 @@ function findCommand(target: Target, read: Read): Document {
     collation: options.collation ?? undefined,
     comment: options.comment,
     maxTimeMS: options.maxTimeMS ?? undefined,
-    readConcern: snapshot ?? (level && { level }),
+    readConcern: timedConcern(target, read) ?? (level && { level }),
     batchSize: read.pageRows,
   });
 }
@@ -88,7 +120,7 @@ export async function* batchesByCommand(target: Target, read: Read, signal: Abor
   signal.throwIfAborted();
   const { db, client, collection, readPreference, options } = target;
   const { collectionName, bsonOptions } = collection;
-  const session = client.startSession({ causalConsistency: false });
+  const session = options.session ?? client.startSession({ causalConsistency: false });
 
   const shared = { ...bsonOptions, ...PLAIN_VALUES, readPreference, session };
   let id = 0n;
@@ -97,25 +129,22 @@ export async function* batchesByCommand(target: Target, read: Read, signal: Abor
     if (id !== 0n) killing = killCursor(target, id, session);
     return false;
   });
+  const send = (command: Document) => db.command(command, { ...shared, raw: true, signal: disconnect });
   try {
-    for (let command = findCommand(target, read); ; ) {
-      const reply = await db.command(command, { ...shared, raw: true, signal: disconnect });
-      const cursor = parseCursor(reply.cursor);
+    for (let reply = await findInSameCollection(target, read, send); ; ) {
+      const cursor = parseCursor(reply.cursor as Uint8Array);
       id = cursor.id;
       signal.throwIfAborted();
       if (cursor.page.bytes.length > EMPTY_BYTES) yield cursor.page;
       if (id === 0n) return;
-      command = defined({
-        getMore: id,
-        collection: collectionName,
-        batchSize: read.pageRows,
-        comment: options.comment,
-      });
+      reply = await send(
+        defined({ getMore: id, collection: collectionName, batchSize: read.pageRows, comment: options.comment }),
+      );
     }
   } finally {
     forget();
     await killing;
     if (id !== 0n) await killCursor(target, id, session);
-    await session.endSession().catch(() => undefined);
+    if (!options.session) await session.endSession().catch(() => undefined);
   }
 }

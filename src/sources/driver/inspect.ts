@@ -2,56 +2,95 @@
 
 import type { CollectionInfo } from "mongodb";
 import { canonical, isVolatile } from "../../analysis/filter.js";
-import type { Facts, Size } from "../source.js";
-import { clockOf } from "./clock.js";
+import type { Document } from "../../schema/values.js";
+import type { Facts, Inspection, Size } from "../source.js";
+import { clockOf, type Hello, hello } from "./clock.js";
 import { PLAIN_VALUES, type Target } from "./target.js";
-import { unlessRefused } from "./transient.js";
+import { unlessFailed, unlessRefused } from "./transient.js";
 
-export async function inspect(target: Target, known?: Size): Promise<Facts> {
-  const listing = definitionsOf(target, target.collection.collectionName);
-  const isWatchable = async (): Promise<boolean> => !["view", "timeseries"].includes((await listing)[0]?.type ?? "");
-  const [definitions, size, clock, users] = await Promise.all([
-    listing,
-    known ? { documents: known.documents, averageBytes: known.averageBytes } : unlessRefused(sizeOf(target)),
-    unlessRefused(clockOf(target, isWatchable)),
+/** The stages whose output depends on their input alone. */
+const SELF_CONTAINED =
+  /^\$(match|project|addFields|set|unset|group|sort|limit|skip|unwind|replaceRoot|replaceWith|count|sortByCount|bucket|bucketAuto|redact|setWindowFields|densify|fill)$/;
+
+export async function inspect(target: Target, { size: known, clock }: Inspection = {}): Promise<Facts> {
+  const [listed, size, greeting, users] = await Promise.all([
+    definitionsOf(target, target.collection.collectionName),
+    known ? { documents: known.documents, averageBytes: known.averageBytes } : unlessFailed(sizeOf(target)),
+    clock ? unlessRefused(hello(target, "primaryPreferred")) : undefined,
     unlessRefused(usersOf(target)),
   ]);
-  const { type, options = {} } = definitions[0] ?? {};
+  const definitions = listed ?? [];
+  const [own] = definitions;
+  const { type, options = {} } = own ?? {};
   const special = options.capped ? "capped" : options.clusteredIndex ? "clustered" : "collection";
   const kind = type === "view" || type === "timeseries" ? type : special;
   const base = definitions.at(-1);
+  const explained = own?.options || listed?.length === 0 ? undefined : await explainFind(target);
+  const missing = listed ? !own : Boolean(explained?.includes('"stage":"EOF"'));
+  target.uuid = own?.info?.uuid;
   return {
     kind,
-    instance: JSON.stringify(
-      canonical([definitions.map(({ info, options }) => [info?.uuid, options?.pipeline]), users]),
-    ),
-    uuid: base && String(base.info?.uuid ?? (base.options ? "none" : "")),
-    collated: definitions[0]?.options ? Boolean(options.collation) : await hasDefaultCollation(target),
+    instance: JSON.stringify(canonical([definitions.map(identityOf), users])),
+    uuid: missing ? undefined : String(base?.info?.uuid ?? (base?.options ? "none" : "")),
+    missing,
+    unidentified: !missing && !definitions.some(({ info }) => info?.uuid),
+    collated: own?.options ? Boolean(options.collation) : !missing && (explained?.includes('"collation":') ?? true),
     volatile: definitions.some((definition) => isVolatile(definition.options?.pipeline)),
     timeseriesField: options.timeseries?.timeField,
     ...(kind !== "timeseries" && size),
-    clock: (await isWatchable()) ? clock : undefined,
+    ...(clock && (await watching(target, definitions, greeting))),
   };
 }
 
-/** The collection's own entry, followed by those of whatever it is a view on. */
-async function definitionsOf(target: Target, name: string): Promise<CollectionInfo[]> {
+function identityOf({ type, info, options }: CollectionInfo): unknown[] {
+  // A view has no UUID to show that it was made again under another collation.
+  return [info?.uuid, options?.pipeline, ...(type === "view" && options?.collation ? [options.collation] : [])];
+}
+
+/** Why the changes of the last of these do not stand for those of the first, if they do not. */
+function whyUnwatchable(definitions: readonly CollectionInfo[]): string | undefined {
+  if (definitions.some(({ type }) => type === "timeseries")) return "a time-series collection has no change stream";
+  if (definitions.at(-1)?.type === "view") return "the collection behind this view is not known";
+  const stages = definitions.flatMap(({ options }) => (options?.pipeline ?? []) as Document[]).flatMap(Object.keys);
+  const other = stages.find((stage) => !SELF_CONTAINED.test(stage));
+  return other && `this view has a ${other} stage, which may read more than one collection`;
+}
+
+async function watching(
+  target: Target,
+  definitions: readonly CollectionInfo[],
+  greeting: Hello | undefined,
+): Promise<Pick<Facts, "clock" | "unwatched">> {
+  const unwatched = whyUnwatchable(definitions);
+  if (unwatched || !greeting) return { unwatched: unwatched ?? "the server does not describe itself" };
+  const base = definitions.at(-1);
+  target.routed = greeting.msg === "isdbgrid";
+  target.viewOn = definitions.length > 1 ? base?.name : undefined;
+  const name = target.viewOn ?? target.collection.collectionName;
+  const clock = await unlessFailed(clockOf(target, greeting, name, Boolean(base?.options?.capped)));
+  return typeof clock === "object" ? { clock } : { unwatched: clock ?? "the server's time could not be read" };
+}
+
+/** The collection's own entry, followed by those of whatever it is a view on. Undefined if none may be listed. */
+async function definitionsOf(target: Target, name: string): Promise<CollectionInfo[] | undefined> {
   // One name fits the first batch, so the cost of a driver's cursor is spared.
   const list = async (nameOnly: boolean): Promise<CollectionInfo[]> => {
     const command = { listCollections: 1, filter: { name }, nameOnly, authorizedCollections: nameOnly };
     return (await target.db.command(command, { ...PLAIN_VALUES, readPreference: target.readPreference })).cursor
       .firstBatch;
   };
-  const [own] = (await unlessRefused(list(false))) ?? (await unlessRefused(list(true))) ?? [];
-  const base = own?.type === "timeseries" && own.options ? `system.buckets.${name}` : own?.options?.viewOn;
-  return own ? [own, ...(base ? await definitionsOf(target, base) : [])] : [];
+  const listed = (await unlessRefused(list(false))) ?? (await unlessRefused(list(true)));
+  const own = listed?.[0];
+  if (!own) return listed;
+  const base = own.type === "timeseries" && own.options ? `system.buckets.${name}` : own.options?.viewOn;
+  return [own, ...((base && (await definitionsOf(target, base))) || [])];
 }
 
 /** A user who may not list collections may still explain a query, which shows the collation too. */
-async function hasDefaultCollation({ db, collection, readPreference }: Target): Promise<boolean> {
+async function explainFind({ db, collection, readPreference }: Target): Promise<string | undefined> {
   const command = { explain: { find: collection.collectionName }, verbosity: "queryPlanner" };
-  const explained = await unlessRefused(db.command(command, { ...PLAIN_VALUES, readPreference }));
-  return JSON.stringify(explained ?? {}).includes('"collation":');
+  const explained = await unlessFailed(db.command(command, { ...PLAIN_VALUES, readPreference }));
+  return explained && JSON.stringify(explained);
 }
 
 async function sizeOf({ collection, readPreference }: Target): Promise<Size> {

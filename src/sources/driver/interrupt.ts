@@ -31,8 +31,12 @@ export function onAbort(signal: AbortSignal, kill: () => boolean): Interruption 
 }
 
 /** A cursor that is killed just as a getMore ends can survive it, so callers kill it again once that has ended. */
-export async function killCursor(target: Target, id: bigint, session?: ClientSession): Promise<void> {
-  const { db, collection, readPreference } = target;
-  const command = { killCursors: collection.collectionName, cursors: [id] };
-  await db.command(command, { ...PLAIN_VALUES, readPreference, session }).catch(() => undefined);
+export async function killCursor(
+  target: Target,
+  id: bigint,
+  session?: ClientSession,
+  { name, readPreference } = { name: target.collection.collectionName, readPreference: target.readPreference },
+): Promise<void> {
+  const command = { killCursors: name, cursors: [id] };
+  await target.db.command(command, { ...PLAIN_VALUES, readPreference, session }).catch(() => undefined);
 }

@@ -6,14 +6,15 @@ import type { SortEntry } from "../../analysis/sort.js";
 import { messageOf, Xlr8Error } from "../../errors.js";
 import type { Document } from "../../schema/values.js";
 import { PipelineQuestions } from "../questions.js";
-import type { Change, Facts, Server, Size } from "../source.js";
+import type { Change, ChangeRange, Facts, Inspection, ObjectIdClass, Server } from "../source.js";
 import { readChanges } from "./changes.js";
+import { hello } from "./clock.js";
 import { inspect } from "./inspect.js";
-import type { Target } from "./target.js";
-import { isRefusal } from "./transient.js";
+import { PLAIN_VALUES, type Target } from "./target.js";
+import { isFatal, isRefusal } from "./transient.js";
 
 export class DriverServer extends PipelineQuestions implements Server {
-  readonly isRefusal = isRefusal;
+  readonly isFatal = isFatal;
   readonly #target: Target;
 
   constructor(target: Target) {
@@ -33,13 +34,12 @@ export class DriverServer extends PipelineQuestions implements Server {
     const { client, collection, options } = this.#target;
     const { srvHost, hosts, replicaSet, credentials, proxyHost, proxyPort, tlsCertificateKeyFile } = client.options;
     const { collation, hint, min, max, returnKey, showRecordId, let: variables } = options;
-    const concern = options.readConcern ?? collection.readConcern;
     return {
       server: [srvHost ?? [hosts.map(String).sort(), replicaSet], proxyHost, proxyPort],
       user: [credentials?.username, credentials?.source, tlsCertificateKeyFile],
       namespace: this.namespace,
       options: [collation, hint, min, max, returnKey, showRecordId, variables],
-      readConcern: typeof concern === "string" ? concern : concern?.level,
+      readConcern: this.#target.readConcernLevel,
       ignoreUndefined: options.ignoreUndefined ?? collection.bsonOptions.ignoreUndefined,
     };
   }
@@ -51,8 +51,32 @@ export class DriverServer extends PipelineQuestions implements Server {
     );
   }
 
-  inspect(size?: Size): Promise<Facts> {
-    return inspect(this.#target, size);
+  get readsSnapshot(): boolean {
+    const { session } = this.#target.options;
+    // A transaction or a snapshot session has its own moment.
+    return this.#target.readConcernLevel === "snapshot" && !session?.inTransaction() && !session?.snapshotEnabled;
+  }
+
+  inspect(inspection?: Inspection): Promise<Facts> {
+    return inspect(this.#target, inspection);
+  }
+
+  async neighbours(): Promise<{ of: "collections" | "databases"; names: string[] }> {
+    const { db, readPreference } = this.#target;
+    const options = { ...PLAIN_VALUES, readPreference, nameOnly: true } as const;
+    const namesIn = (listed: { name: string }[], internal: RegExp): string[] =>
+      listed.map(({ name }) => name).filter((name) => !internal.test(name));
+    const collections = await db.listCollections({}, { ...options, authorizedCollections: true }).toArray();
+    if (collections.length > 0) return { of: "collections", names: namesIn(collections, /^system\./) };
+    const { databases } = await db.admin().listDatabases({ ...options, authorizedDatabases: true });
+    return { of: "databases", names: namesIn(databases, /^(admin|config|local)$/) };
+  }
+
+  async objectIdClass(): Promise<ObjectIdClass | undefined> {
+    const { collection, readPreference } = this.#target;
+    const options = { ...PLAIN_VALUES, readPreference, projection: { _id: 1 } };
+    const found = await collection.findOne({ _id: { $type: "objectId" } }, options);
+    return found?._id.constructor as ObjectIdClass | undefined;
   }
 
   async explain(filter: Filter, sort?: readonly SortEntry[]): Promise<Access> {
@@ -85,13 +109,15 @@ export class DriverServer extends PipelineQuestions implements Server {
     }
   }
 
-  changes(
-    since: ClusterTime,
-    until: ClusterTime,
-    timeField: string | undefined,
-    seen: (change: Change) => void,
-  ): Promise<ClusterTime> {
-    return readChanges(this.#target, since, until, timeField, seen);
+  /** Teaches the target the driver's Timestamp class, for a read that names a time which another source has read. */
+  async learnTime(): Promise<void> {
+    const time = (await hello(this.#target, this.#target.readPreference)).lastWrite?.opTime?.ts;
+    if (!time) throw new Xlr8Error("UNSUPPORTED", "afterClusterTime needs a replica set");
+    this.#target.fromTimestamp(time);
+  }
+
+  changes(range: ChangeRange, seen: (change: Change) => void): Promise<ClusterTime> {
+    return readChanges(this.#target, range, seen);
   }
 
   protected aggregate<Row>(pipeline: Document[], { hint }: { hint?: string | Document } = {}): Promise<Row[]> {

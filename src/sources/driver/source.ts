@@ -1,13 +1,13 @@
 import type { AggregateOptions, Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mongodb";
-import type { ClusterTime } from "../../analysis/cluster-time.js";
 import type { Document } from "../../schema/values.js";
 import { dateFieldsOf } from "../date-fields.js";
 import type { Page, Read, Source } from "../source.js";
 import { batchesOf } from "./batches.js";
-import { batchesByCommand, commandsSuffice } from "./commands.js";
+import { batchesByCommand, commandsSuffice, timedConcern } from "./commands.js";
+import { connected } from "./connect.js";
 import { DriverServer } from "./server.js";
 import { defined, PLAIN_VALUES, Target } from "./target.js";
-import { isTransient, unlessRefused } from "./transient.js";
+import { isRefusal, isTransient, unlessFailed } from "./transient.js";
 
 /** Reads through the user's own client, so that auth, TLS and pooling are theirs. */
 export class DriverSource implements Source {
@@ -30,13 +30,21 @@ export class DriverSource implements Source {
       skip: read.skip || undefined,
       limit: read.limit || undefined,
       hint: read.hint,
-      readConcern: read.atClusterTime && this.#snapshotConcern(read.atClusterTime),
+      readConcern: this.#concernOf(read),
       // A negative limit asks for one batch, which must then not be cut short.
       batchSize: (read.limit ?? 0) < 0 || options.singleBatch ? options.batchSize : read.pageRows,
     };
     const open = (disconnect: AbortSignal): unknown =>
       collection.find(read.filter, { ...defined(options), ...defined(ours), raw: true, signal: disconnect });
     return batchesOf(this.#target, open as (disconnect: AbortSignal) => FindCursor<Uint8Array>, ours.limit, signal);
+  }
+
+  connect(): Promise<void> {
+    return connected(this.#target.client, this.#target.readPreference);
+  }
+
+  lacksIndex(error: unknown): boolean {
+    return isRefusal(error) && /hint/i.test((error as Error).message);
   }
 
   isTransient(error: unknown): boolean {
@@ -49,7 +57,7 @@ export class DriverSource implements Source {
     const options = { ...PLAIN_VALUES, readPreference };
     const [document, indexes] = await Promise.all([
       collection.findOne({}, options),
-      unlessRefused(collection.listIndexes(options).toArray()),
+      unlessFailed(collection.listIndexes(options).toArray()),
     ]);
     const dates = dateFieldsOf(document ?? {});
     const indexed = dates.filter((field) => indexes?.some((index) => Object.hasOwn(index.key, field)));
@@ -60,7 +68,7 @@ export class DriverSource implements Source {
     const { collection, options } = this.#target;
     const ours = {
       hint: read.hint,
-      readConcern: read.atClusterTime && this.#snapshotConcern(read.atClusterTime),
+      readConcern: this.#concernOf(read),
       batchSize: read.pageRows,
     };
     const open = (disconnect: AbortSignal): unknown =>
@@ -73,10 +81,12 @@ export class DriverSource implements Source {
     return batchesOf(this.#target, open as (disconnect: AbortSignal) => FindCursor<Uint8Array>, undefined, signal);
   }
 
-  /** The driver drops `atClusterTime` from a plain object, but sends an instance of its own class whole. */
-  #snapshotConcern(time: ClusterTime): ReadConcern {
+  /** The driver drops a time from a plain object, but sends an instance of its own class whole. */
+  #concernOf(read: Read): ReadConcern | undefined {
     const { db, collection } = this.#target;
-    const concern = db.collection(collection.collectionName, { readConcern: { level: "snapshot" } }).readConcern;
-    return Object.assign(concern as ReadConcern, { atClusterTime: this.#target.toTimestamp(time) });
+    const timed = timedConcern(this.#target, read);
+    if (!timed) return undefined;
+    const concern = db.collection(collection.collectionName, { readConcern: { level: "local" } }).readConcern;
+    return Object.assign(concern as ReadConcern, timed);
   }
 }

@@ -27,6 +27,10 @@ export class Target {
   readonly db: Db;
   /** Whether the server is a router to shards. Known once its clock has been read. */
   routed = false;
+  /** The collection that a view reads, whose changes stand for the view's. Known likewise. */
+  viewOn: string | undefined;
+  /** The collection's UUID, as the user's own copy of the driver has it. Known once it has been listed. */
+  uuid: object | undefined;
   /** The Timestamp class of the user's own copy of the driver, which refuses another's. */
   #timestamp: (new (time: ClusterTime) => Timestamp) | undefined;
 
@@ -48,6 +52,11 @@ export class Target {
   get readsPrimary(): boolean {
     const preference = this.readPreference ?? "primary";
     return (typeof preference === "string" ? preference : preference.mode) === "primary";
+  }
+
+  get readConcernLevel(): string | undefined {
+    const concern = this.options.readConcern ?? this.collection.readConcern;
+    return typeof concern === "string" ? concern : concern?.level;
   }
 
   /** What the user's query runs under, for the questions that we ask about it. */

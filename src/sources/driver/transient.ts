@@ -35,7 +35,20 @@ export function isRefusal(error: unknown): boolean {
   return (error as Error | undefined)?.name === "MongoServerError" && !isTransient(error);
 }
 
-/** For questions that a query can do without, such as those that the user has no right to ask. */
+const AUTHENTICATION_FAILED = 18;
+const FATAL_NAMES = /^Mongo(ServerSelection|TopologyClosed|NotConnected|ClientClosed|MissingCredentials)Error$/;
+
+export function isFatal(error: unknown): boolean {
+  const { name, code } = (error ?? {}) as { name?: string; code?: number };
+  return FATAL_NAMES.test(name ?? "") || code === AUTHENTICATION_FAILED;
+}
+
+/** For questions that the user may have no right to ask. A passing failure is thrown, to be tried again. */
 export function unlessRefused<T>(answer: Promise<T>): Promise<T | undefined> {
-  return answer.catch((error) => (isRefusal(error) ? undefined : Promise.reject(error)));
+  return answer.catch((error) => (isRefusal(error) && !isFatal(error) ? undefined : Promise.reject(error)));
+}
+
+/** For questions whose answers only make a query faster. */
+export function unlessFailed<T>(answer: Promise<T>): Promise<T | undefined> {
+  return answer.catch((error) => (isFatal(error) ? Promise.reject(error) : undefined));
 }

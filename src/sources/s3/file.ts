@@ -76,10 +76,18 @@ function blobOf(read: ReadRange, offset: number, size: number): Blob {
 
 export function s3File(client: S3Client, object: S3Object, path: string): SourceFile {
   const { key, size } = object;
-  const name = client.nameOf(key);
+  return rangedFile(client.nameOf(key), path, size, (range) => getObject(client, key, range, object));
+}
+
+export function rangedFile(
+  name: string,
+  path: string,
+  size: number,
+  get: (range: { offset: number; length: number }) => Promise<Uint8Array | undefined>,
+): SourceFile {
   const read: ReadRange = async (start, end) => {
     if (start === end) return new Uint8Array();
-    const bytes = await getObject(client, key, { offset: start, length: end - start }, object);
+    const bytes = await get({ offset: start, length: end - start });
     if (bytes?.length === end - start) return bytes;
     throw new Xlr8Error(
       "IO",
