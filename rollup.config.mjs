@@ -2,12 +2,11 @@
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 
-const RUNTIME = resolve("build/runtime");
 const CORE = "xlr8_core_bg.wasm";
 const DUCKDB_BROWSER = resolve("node_modules/@duckdb/duckdb-wasm/dist/duckdb-browser-blocking.mjs");
 const DUCKDB_NOTICE = "/*! Holds the JavaScript of DuckDB-WASM: copyright Stichting DuckDB Foundation, MIT License */";
 
-/** The subfolders of src/runtime whose files stand in for Node's, the first that has one winning. */
+/** The subfolders whose files stand in for Node's of the same name beside them, the first that has one winning. */
 const FOLDERS = { node: [], deno: ["deno"], browser: ["browser", "web"], workerd: ["workerd", "web"] };
 
 function forRuntime(runtime) {
@@ -22,8 +21,7 @@ function forRuntime(runtime) {
         return /^(#|build\/|\/|\0)/.test(id) ? null : { id, external: true };
       }
       const path = resolve(dirname(importer), id);
-      if (dirname(path) !== RUNTIME) return null;
-      return FOLDERS[runtime].map((folder) => join(RUNTIME, folder, basename(path))).find(existsSync);
+      return FOLDERS[runtime].map((folder) => join(dirname(path), folder, basename(path))).find(existsSync);
     },
     // The bindings' own way to find the module is never taken, and a bundler would emit the file again for it.
     transform: (code, id) =>

@@ -1,9 +1,9 @@
 /** Changes as the numbers of rows show them. This misses an update in place, so callers must ask for it. */
 
-import { allOf, type Filter, regionCondition } from "../analysis/filter.js";
-import { contains, dated, difference, EVERYTHING, isEmpty, NOTHING, type Region, union } from "../analysis/region.js";
+import { allOf, type Filter, regionCondition } from "../query/filter.js";
+import { contains, dated, difference, EVERYTHING, isEmpty, NOTHING, type Region, union } from "../query/region.js";
 import type { Server } from "../sources/source.js";
-import type { Copy } from "./copy.js";
+import type { Copy } from "./verdict.js";
 
 const COUNTS_PER_PASS = 200;
 

@@ -1,11 +1,11 @@
 /** The one rule for what has changed since rows were stored. It answers "these regions" or "unknown". */
 
-import { type ClusterTime, earliest, isBefore, latest } from "../analysis/cluster-time.js";
-import { difference, NOTHING, overlap, type Region, union } from "../analysis/region.js";
+import { type ClusterTime, earliest, isBefore, latest } from "../query/cluster-time.js";
+import { difference, NOTHING, overlap, type Region, union } from "../query/region.js";
 import type { Clock, Facts } from "../sources/source.js";
-import type { Checkpoint, Copy, Verdict } from "./copy.js";
 import { type Counting, compareCounts } from "./counts.js";
-import { Damage } from "./damage.js";
+import { Damage } from "./invalidation.js";
+import type { Checkpoint, Copy, Verdict } from "./verdict.js";
 
 /** Each look at the change stream is short. After this many in a row that get nowhere, it is given up. */
 const MAX_STALLS = 5;

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import type { CacheStats } from "../cache/upkeep.js";
 import { cacheStats, clearCache } from "../collection/cache.js";
-import type { CacheStats } from "../storage/upkeep.js";
 import { formatBytes, formatCount, formatRange, formatTable } from "./format.js";
 
 interface Flags {

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { QueryPlan } from "../execution/describe.js";
+import type { QueryPlan } from "../planning/describe.js";
 import { formatCount, formatRange, formatTable } from "./format.js";
 import { type SourceFlags, withCursor, withSource } from "./source.js";
 

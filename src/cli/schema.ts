@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { runnerOf } from "../collection/cursor.js";
 import type { FieldReport } from "../core/protocol.js";
-import { run } from "../execution/run.js";
+import { run } from "../execution/execute.js";
 import type { Column } from "../schema/layout.js";
 import { formatPath } from "../schema/paths.js";
 import { SPEC_VERSION, typeToSpec } from "../schema/spec.js";

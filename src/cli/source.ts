@@ -2,11 +2,11 @@
 
 import { readFile } from "node:fs/promises";
 import { type Command, Option } from "commander";
-import type { Sort } from "../analysis/sort.js";
 import type { OpenCursor } from "../collection/cursor.js";
 import { type OpenOptions, open } from "../collection/open.js";
-import type { CacheOptions } from "../collection/options.js";
+import type { CacheOptions } from "../collection/options/settings.js";
 import { messageOf, Xlr8Error } from "../errors.js";
+import type { Sort } from "../query/sort.js";
 import { onFile } from "../runtime/files.js";
 import { Schema } from "../schema/schema.js";
 import { progressBar } from "./progress.js";

@@ -1,9 +1,9 @@
 import { type Data, DataType, type Table } from "apache-arrow";
 import { type Command, Option } from "commander";
+import { bsonTypeOf, isDate } from "../bson/values.js";
 import { csvCell } from "../output/text.js";
 import { typeOfField } from "../schema/arrow.js";
 import { columnReader } from "../schema/rows.js";
-import { bsonTypeOf, isDate } from "../schema/values.js";
 import { formatTable } from "./format.js";
 import { type SourceFlags, withCursor, withSource } from "./source.js";
 import { repeated } from "./values.js";

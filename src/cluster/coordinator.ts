@@ -2,14 +2,14 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 import type { JobType, Queue } from "bullmq";
-import type { Job } from "../dataset/chunk.js";
-import type { Cluster, Dispatch } from "../dataset/export.js";
-import { digestOf } from "../dataset/manifest.js";
-import { describeSpan } from "../dataset/span.js";
 import { Xlr8Error } from "../errors.js";
-import type { Context } from "../execution/context.js";
-import type { Folder } from "../storage/folder.js";
-import { digestOfOrder, encodeOrder } from "./order.js";
+import type { Context } from "../execution/run.js";
+import type { Job } from "../output/dataset/chunk.js";
+import type { Cluster, Dispatch } from "../output/dataset/export.js";
+import { digestOf } from "../output/dataset/manifest.js";
+import { describeSpan } from "../output/dataset/time-range.js";
+import type { Folder } from "../stores/folder.js";
+import { digestOfOrder, encodeOrder } from "./export-spec.js";
 import { type Connection, declinesKey, failureOf, type JobData, type JobResult } from "./queue.js";
 
 const DEFAULT_READS = 8;

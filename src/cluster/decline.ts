@@ -8,9 +8,9 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import type { Job, Queue, Worker } from "bullmq";
-import { setRecent } from "../runtime/recent.js";
 import { warn } from "../runtime/warn.js";
-import { digestOfOrder } from "./order.js";
+import { setRecent } from "../util/recent.js";
+import { digestOfOrder } from "./export-spec.js";
 import { type Connection, declinesKey, failureOf, type JobData, type JobResult } from "./queue.js";
 
 type QueuedJob = Job<JobData, JobResult>;

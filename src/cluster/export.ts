@@ -1,5 +1,5 @@
 import { type Cursor, runnerOf } from "../collection/cursor.js";
-import { wholeNumber } from "../collection/options.js";
+import { wholeNumber } from "../collection/options/settings.js";
 import { type ToParquetOptions, toParquet } from "../collection/to-parquet.js";
 import { Xlr8Error } from "../errors.js";
 import type { Written } from "../output/files.js";

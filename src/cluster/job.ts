@@ -2,17 +2,17 @@
 
 import { resolve, sep } from "node:path";
 import type { Collection, MongoClient } from "mongodb";
-import { exportChunk } from "../dataset/chunk.js";
-import { holdsClaim } from "../dataset/claim.js";
-import { runInPlace } from "../dataset/writing.js";
 import { hasCode, Xlr8Error } from "../errors.js";
-import { Context } from "../execution/context.js";
-import type { Settings } from "../execution/settings.js";
+import { Context } from "../execution/run.js";
+import { exportChunk } from "../output/dataset/chunk.js";
+import { holdsClaim } from "../output/dataset/claim.js";
+import { runInPlace } from "../output/dataset/writing.js";
 import { folderAt } from "../output/files.js";
+import type { Settings } from "../planning/settings.js";
 import { DriverSource } from "../sources/driver/source.js";
-import { isS3, type S3Options } from "../storage/s3/config.js";
+import { isS3, type S3Options } from "../stores/s3/config.js";
+import { decodeOrder, digestOfOrder, type Order } from "./export-spec.js";
 import { Unfit } from "./fault.js";
-import { decodeOrder, digestOfOrder, type Order } from "./order.js";
 import { JOB_FORMATS, type JobData, type JobResult } from "./queue.js";
 
 /** Longer than any chunk. With one request at a time, cutting it further would only cost the server counts. */

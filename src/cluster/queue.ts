@@ -4,10 +4,10 @@ import { isIP } from "node:net";
 import type { QueueBase } from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
 import { withoutSecrets } from "../collection/open.js";
-import type { Job } from "../dataset/chunk.js";
-import type { Chunk } from "../dataset/manifest.js";
 import { type ErrorCode, messageOf, Xlr8Error } from "../errors.js";
-import type { Stats } from "../execution/context.js";
+import type { Stats } from "../execution/run.js";
+import type { Job } from "../output/dataset/chunk.js";
+import type { Chunk } from "../output/dataset/manifest.js";
 
 /** A worker refuses any other. Format 2 has what a worker of format 1 would pass over: `keep`, and time in ObjectIds. */
 export const JOB_FORMATS = [1, 2];

@@ -1,15 +1,15 @@
 import type { AggregateOptions, AggregationCursor, Collection, FindCursor, FindOptions } from "mongodb";
+import type { Document } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
 import { warn } from "../runtime/warn.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
-import type { Document } from "../schema/values.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { driverCollection } from "../sources/driver/target.js";
 import { type Cursor, extendCursor, type Intercept, type OpenCursor, ownCursor, type Results } from "./cursor.js";
-import { type Options, settingsOf, withWarnings } from "./options.js";
+import { type Options, settingsOf, withWarnings } from "./options/settings.js";
+import { unknownOptions } from "./options/unknown.js";
 import { Runner, type SourceFactory } from "./runner.js";
-import { unknownOptions } from "./unknown-options.js";
 
 /** A collection of driver 6 or 7, or that of a Mongoose model. */
 export interface CollectionLike {

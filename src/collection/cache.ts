@@ -1,6 +1,6 @@
+import { type CacheStats, clearStore, describeStore } from "../cache/upkeep.js";
 import { onFile } from "../runtime/files.js";
-import { type CacheStats, clearStore, describeStore } from "../storage/upkeep.js";
-import { type StoreLocation, storeOf } from "./store.js";
+import { type StoreLocation, storeOf } from "./options/store.js";
 
 export async function cacheStats(location: StoreLocation = {}): Promise<CacheStats> {
   const store = storeOf(location);

@@ -1,11 +1,11 @@
 /** Cursors: the driver's own with our outputs added, or one of our own where there is no driver. */
 
 import type { CollationOptions, Hint } from "mongodb";
-import type { Sort, SortDirection } from "../analysis/sort.js";
+import type { Document } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
-import type { Document } from "../schema/values.js";
+import type { Sort, SortDirection } from "../query/sort.js";
 import { materialize } from "./materialize.js";
-import type { Options } from "./options.js";
+import type { Options } from "./options/settings.js";
 import { type Outputs, outputsOf } from "./outputs.js";
 import { type OpenCollection, ownCollection } from "./own-collection.js";
 import type { Runner } from "./runner.js";

@@ -1,8 +1,8 @@
 import { Xlr8Error } from "../errors.js";
-import { keepRows } from "../execution/keep.js";
-import { keptSource } from "../sources/kept.js";
-import { Spool } from "../storage/spool.js";
-import type { Options } from "./options.js";
+import { keepRows } from "../output/materialize.js";
+import { keptSource } from "../sources/materialized.js";
+import { Spool } from "../stores/spool.js";
+import type { Options } from "./options/settings.js";
 import type { Parts } from "./own-collection.js";
 import type { Runner } from "./runner.js";
 

@@ -1,25 +1,25 @@
 import type { Db } from "mongodb";
 import { startWorkersFor } from "../core/pool.js";
-import { checkDataSet } from "../dataset/check.js";
 import { messageOf, Xlr8Error } from "../errors.js";
+import { checkDataSet } from "../output/dataset/check.js";
 import { locationOf } from "../output/files.js";
 import { toPath } from "../runtime/files.js";
-import { listPath } from "../runtime/list-path.js";
 import { MongoClient } from "../runtime/mongo-client.js";
 import { prepareCore } from "../runtime/wasm.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import { type DataApiOptions, openDataApi } from "../sources/data-api/open.js";
-import { type CollectionInfo, collectionsIn } from "../sources/file/catalog.js";
-import { type Data, listData, withPipeKept } from "../sources/file/inputs.js";
-import type { Listing } from "../sources/file/listing.js";
-import { type FileOptions, openListing } from "../sources/file/open.js";
-import { listS3, type S3InputOptions } from "../sources/s3/listing.js";
+import { type CollectionInfo, collectionsIn } from "../sources/files/catalog.js";
+import { type Data, listData, withPipeKept } from "../sources/files/inputs.js";
+import { listPath } from "../sources/files/list-path.js";
+import { listS3, type S3InputOptions } from "../sources/files/list-s3.js";
+import type { Listing } from "../sources/files/listing.js";
+import { type FileOptions, openListing } from "../sources/files/open.js";
 import { ownCursor } from "./cursor.js";
-import { type Options, settingsOf, withWarnings } from "./options.js";
+import { type Options, settingsOf, withWarnings } from "./options/settings.js";
+import { unknownOptions } from "./options/unknown.js";
 import { type OpenCollection, ownCollection } from "./own-collection.js";
 import { serverCollection } from "./server-collection.js";
-import { unknownOptions } from "./unknown-options.js";
 
 /** An address or path; or a file as a Blob, bytes or stream; or the files of a folder. */
 export type OpenInput = string | URL | Data;

@@ -1,11 +1,10 @@
 /** What a cursor can turn its rows into. */
 
 import type { RecordBatch, Table } from "apache-arrow";
+import type { Document } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
-import type { Context, Stats } from "../execution/context.js";
-import { describePlan, type QueryPlan } from "../execution/describe.js";
-import type { Query } from "../execution/request.js";
-import { run, runPartitioned } from "../execution/run.js";
+import { run, runPartitioned } from "../execution/execute.js";
+import type { Context, Stats } from "../execution/run.js";
 import { batchesOf, toTable } from "../output/batches.js";
 import { callForEach, type PartitionCallback } from "../output/callbacks.js";
 import { documentsOf } from "../output/documents.js";
@@ -13,7 +12,8 @@ import type { Written } from "../output/files.js";
 import type { Format } from "../output/formats.js";
 import { partitionsOf } from "../output/partitions.js";
 import { querySql } from "../output/sql.js";
-import type { Document } from "../schema/values.js";
+import { describePlan, type QueryPlan } from "../planning/describe.js";
+import type { Query } from "../planning/request.js";
 import {
   type BatchOptions,
   type CallbackOptions,
@@ -21,7 +21,7 @@ import {
   partitionGoal,
   type SqlOptions,
   wholeNumber,
-} from "./options.js";
+} from "./options/settings.js";
 import type { Runner } from "./runner.js";
 import { type ToParquetOptions, toParquet } from "./to-parquet.js";
 import { type ResponseOptions, type StreamOptions, toResponse, toStream } from "./to-stream.js";

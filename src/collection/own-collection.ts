@@ -1,11 +1,11 @@
 /** A collection with no driver behind it: a file, a Data API, or materialized rows. */
 
 import type { AggregateOptions, CountDocumentsOptions, DistinctOptions, FindOptions } from "mongodb";
-import { countDocuments, distinct } from "../execution/answers.js";
-import { pipelineSource } from "../execution/local-pipeline.js";
-import type { Document } from "../schema/values.js";
+import type { Document } from "../bson/values.js";
+import { countDocuments, distinct } from "../output/answers.js";
 import type { OpenCursor } from "./cursor.js";
-import { type Options, settingsOf } from "./options.js";
+import { pipelineSource } from "./local-pipeline.js";
+import { type Options, settingsOf } from "./options/settings.js";
 import { Runner, type SourceFactory } from "./runner.js";
 
 export interface OpenCollection<Row = Document> {

@@ -1,13 +1,13 @@
-import { snapshot } from "../analysis/filter.js";
-import { checkPipeline } from "../analysis/pipeline.js";
+import type { Document } from "../bson/values.js";
 import { hasCode } from "../errors.js";
-import { Context, type Stats } from "../execution/context.js";
-import type { Query } from "../execution/request.js";
-import type { Settings } from "../execution/settings.js";
-import type { Document } from "../schema/values.js";
+import { Context, type Stats } from "../execution/run.js";
+import type { Query } from "../planning/request.js";
+import type { Settings } from "../planning/settings.js";
+import { snapshot } from "../query/filter.js";
+import { checkPipeline } from "../query/pipeline.js";
 import type { Source, Tools } from "../sources/source.js";
-import { type Options, settingsOf, warningsOf, withDefaults, withWarnings } from "./options.js";
-import { type Method, misplacedOptions, unknownOptions } from "./unknown-options.js";
+import { type Options, settingsOf, warningsOf, withDefaults, withWarnings } from "./options/settings.js";
+import { type Method, misplacedOptions, unknownOptions } from "./options/unknown.js";
 
 const MAX_RUNS = 3;
 

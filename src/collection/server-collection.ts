@@ -1,17 +1,17 @@
 /** The collection of `open("mongodb://…")`. Its options hold for the driver's own methods too. */
 
 import type { AggregationCursor, Collection, FindCursor, MongoClient } from "mongodb";
-import { allOf, type Filter } from "../analysis/filter.js";
 import { Xlr8Error } from "../errors.js";
 import { checkHasDates } from "../execution/dateless.js";
-import { withNarrowedInput } from "../execution/request.js";
-import { lookAt } from "../execution/run.js";
-import { timeFieldOf } from "../execution/time-field.js";
+import { lookAt } from "../execution/execute.js";
+import { withNarrowedInput } from "../planning/request.js";
+import { timeFieldOf } from "../planning/time-field.js";
+import { allOf, type Filter } from "../query/filter.js";
 import { connected } from "../sources/driver/connect.js";
 import { defined } from "../sources/driver/target.js";
 import { cursorsOf, sourceOf } from "./accelerate.js";
 import type { Intercept } from "./cursor.js";
-import type { Options } from "./options.js";
+import type { Options } from "./options/settings.js";
 import type { OpenCollection } from "./own-collection.js";
 import { Runner } from "./runner.js";
 

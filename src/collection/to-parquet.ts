@@ -1,12 +1,12 @@
-import { type Cluster, exportDataSet } from "../dataset/export.js";
-import type { Detection } from "../dataset/unchanged.js";
 import { Xlr8Error } from "../errors.js";
-import { run } from "../execution/run.js";
+import { run } from "../execution/execute.js";
+import { type Cluster, exportDataSet } from "../output/dataset/export.js";
+import type { Detection } from "../output/dataset/unchanged.js";
 import { folderAt, locationOf, type Written, writeFile } from "../output/files.js";
 import { writeParquet } from "../output/parquet.js";
-import type { Output } from "../runtime/io.js";
-import type { S3Options } from "../storage/s3/config.js";
-import { oneOf, type ParquetOptions, parquetSettings, partitionGoal } from "./options.js";
+import type { S3Options } from "../stores/s3/config.js";
+import type { Output } from "../util/io.js";
+import { oneOf, type ParquetOptions, parquetSettings, partitionGoal } from "./options/settings.js";
 import type { Runner } from "./runner.js";
 
 export interface ToParquetOptions extends ParquetOptions {

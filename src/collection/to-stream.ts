@@ -1,12 +1,12 @@
 /** A cursor's rows as a web stream of bytes, and as an HTTP response. */
 
 import { Xlr8Error } from "../errors.js";
-import type { Context } from "../execution/context.js";
+import type { Context } from "../execution/run.js";
 import { brokenEnd, bytesOf, type Format, MEDIA_TYPES } from "../output/formats.js";
-import { invalid } from "./invalid.js";
-import { oneOf, type ParquetOptions, parquetSettings } from "./options.js";
+import { invalid } from "./options/invalid.js";
+import { oneOf, type ParquetOptions, parquetSettings } from "./options/settings.js";
+import type { Method } from "./options/unknown.js";
 import type { Runner } from "./runner.js";
-import type { Method } from "./unknown-options.js";
 
 export type StreamOptions = Omit<ParquetOptions, "partition">;
 

@@ -6,7 +6,7 @@
  */
 
 import { Data, type DataType, MessageReader, type Schema, Type } from "apache-arrow";
-import { sameBytes } from "../runtime/io.js";
+import { sameBytes } from "../util/io.js";
 
 /** A message's marker and length. */
 const PREFIX_BYTES = 8;

@@ -2,7 +2,7 @@
 
 import { Data, RecordBatch, Schema, Struct } from "apache-arrow";
 import { Xlr8Error } from "../errors.js";
-import { type Parcel, unseal } from "../runtime/parcel.js";
+import { type Parcel, unseal } from "../runtime/port-queue.js";
 import { BlockReader } from "./block-reader.js";
 import type { Reply, TaskName } from "./protocol.js";
 

@@ -1,7 +1,7 @@
 /** Extended JSON and shell syntax, through the core's parser, on the calling thread. */
 
+import { type Document, deserialize, isDocument } from "../bson/values.js";
 import { hasCode, Xlr8Error } from "../errors.js";
-import { type Document, deserialize, isDocument } from "../schema/values.js";
 import { offsetOf } from "./failure.js";
 import { runLocally } from "./local.js";
 

@@ -3,10 +3,10 @@
 import { transfer } from "comlink";
 import { hasCode } from "../errors.js";
 import { platform } from "../runtime/platform.js";
-import { Slots } from "../runtime/slots.js";
 import { Thread } from "../runtime/thread.js";
 import { whenIdle } from "../runtime/timers.js";
 import { coreModule, prepareCore } from "../runtime/wasm.js";
+import { Slots } from "../util/slots.js";
 import { type Failure, toError } from "./failure.js";
 import { Inbox } from "./inbox.js";
 import { runLocally } from "./local.js";

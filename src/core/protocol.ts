@@ -1,9 +1,9 @@
 /** The jobs that the Rust core takes and the reports that it gives. Each mirrors a struct there. */
 
-import type { Projection } from "../analysis/projection.js";
-import type { Region } from "../analysis/region.js";
-import type { SortField } from "../analysis/sort.js";
-import type { Parcel } from "../runtime/parcel.js";
+import type { Projection } from "../query/projection.js";
+import type { Region } from "../query/region.js";
+import type { SortField } from "../query/sort.js";
+import type { Parcel } from "../runtime/port-queue.js";
 import type { Column, Layout, Style } from "../schema/layout.js";
 import type { Path } from "../schema/paths.js";
 

@@ -2,7 +2,7 @@
 
 import { transfer } from "comlink";
 import { initSync } from "#core";
-import { seal } from "../runtime/parcel.js";
+import { seal } from "../runtime/port-queue.js";
 import { serve } from "../runtime/threads.js";
 import { type Failure, toFailure } from "./failure.js";
 import type { Reply, TaskName, Tasks } from "./protocol.js";

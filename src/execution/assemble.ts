@@ -5,13 +5,13 @@ import { joinGroups } from "../core/groups.js";
 import { chooseColumns, Inference } from "../core/local.js";
 import type { FieldReport, Group, View } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import { Merger, type Run } from "../merge/merger.js";
+import type { Goal } from "../planning/request.js";
 import { type Layout, rowWidth, sameData } from "../schema/layout.js";
-import { Spool, type Spooled } from "../storage/spool.js";
-import type { Context } from "./context.js";
+import { Spool, type Spooled } from "../stores/spool.js";
 import type { Piece } from "./convert.js";
-import { awaitedLater } from "./pipeline.js";
-import type { Goal } from "./request.js";
+import { Merger, type Run } from "./merge/merger.js";
+import { awaitedLater } from "./ordered-queue.js";
+import type { Context } from "./run.js";
 
 /** The one column of blocks that hold whole BSON documents. */
 const DOCUMENTS: Layout = { columns: [{ path: ["document"], type: { kind: "binary", subtype: 0 } }] };

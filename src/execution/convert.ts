@@ -1,15 +1,15 @@
 /** Hands pages and shards to the core, and gives back pieces of the result. */
 
+import type { Shard } from "../cache/manifest.js";
+import type { SpanWriter } from "../cache/span-writer.js";
 import { type Block, blocksOf, closedAtEnd } from "../core/blocks.js";
 import { offsetOf } from "../core/failure.js";
 import type { ConvertJob, Group, Reply, Shape, Tasks } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
 import type { Layout } from "../schema/layout.js";
 import type { Page } from "../sources/source.js";
-import type { Shard } from "../storage/manifest.js";
-import type { SpanWriter } from "../storage/span-writer.js";
-import type { Context } from "./context.js";
-import { awaitedLater, type Pending } from "./pipeline.js";
+import { awaitedLater, type Pending } from "./ordered-queue.js";
+import type { Context } from "./run.js";
 
 /** A page is held as it came, as the worker's copy, and as columns. */
 export const COPIES_OF_A_PAGE = 3;

@@ -1,13 +1,13 @@
 /** Says what is wrong with a time field, when bounds have left no row or windows have found no date. */
 
-import { type Filter, MAX_DATE } from "../analysis/filter.js";
-import { nearest } from "../analysis/nearest.js";
+import { bsonTypeOf, type Document, isDate, isDocument } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
+import type { Query } from "../planning/request.js";
+import { type Filter, MAX_DATE } from "../query/filter.js";
 import { parsePath } from "../schema/paths.js";
-import { bsonTypeOf, type Document, isDate, isDocument } from "../schema/values.js";
 import { dateFieldsOf } from "../sources/date-fields.js";
-import type { Context } from "./context.js";
-import type { Query } from "./request.js";
+import { nearest } from "../util/nearest.js";
+import type { Context } from "./run.js";
 
 const LOOKED_AT = 200;
 

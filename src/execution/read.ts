@@ -1,27 +1,27 @@
 /** Carries out a plan's steps: fetches chunks, reads shards, and fills the cache on the way. */
 
-import type { ClusterTime } from "../analysis/cluster-time.js";
-import { allOf } from "../analysis/filter.js";
-import { isWider, type Projection } from "../analysis/projection.js";
-import { contains, hull, overlap, type Region } from "../analysis/region.js";
-import { checkpointAt } from "../changes/copy.js";
+import { placesIn, sortColumnsIn } from "../cache/columns.js";
+import type { Share } from "../cache/cover.js";
+import type { Entry } from "../cache/entry.js";
+import { regionOfShard, type Shard, sizeOf } from "../cache/manifest.js";
+import { SpanWriter } from "../cache/span-writer.js";
+import { checkpointAt } from "../changes/verdict.js";
 import { blocksOf } from "../core/blocks.js";
 import type { ConvertJob, Tasks, View } from "../core/protocol.js";
 import { hasCode, Xlr8Error } from "../errors.js";
+import { checkNotReplaced } from "../planning/facts.js";
+import { isCached, type Plan } from "../planning/planner.js";
+import { regionOf } from "../planning/request.js";
+import { type Fetch, oneFetch } from "../planning/split.js";
+import type { ClusterTime } from "../query/cluster-time.js";
+import { allOf } from "../query/filter.js";
+import { isWider, type Projection } from "../query/projection.js";
+import { contains, hull, overlap, type Region } from "../query/region.js";
+import { fetchChunk, waitFor } from "../sources/fetch.js";
 import type { Facts, Page } from "../sources/source.js";
-import type { Share } from "../storage/cover.js";
-import type { Entry } from "../storage/entry.js";
-import { placesIn, sortColumnsIn } from "../storage/holding.js";
-import { regionOfShard, type Shard, sizeOf } from "../storage/manifest.js";
-import { SpanWriter } from "../storage/span-writer.js";
-import type { Context } from "./context.js";
 import { COPIES_OF_A_PAGE, type Piece, runForBlocks, startConverting } from "./convert.js";
-import { checkNotReplaced } from "./facts.js";
-import { fetchChunk, waitFor } from "./fetch.js";
-import { awaitedLater, inOrder, type Pending, type Producer } from "./pipeline.js";
-import { isCached, type Plan } from "./plan.js";
-import { regionOf } from "./request.js";
-import { type Fetch, oneFetch } from "./split.js";
+import { awaitedLater, inOrder, type Pending, type Producer } from "./ordered-queue.js";
+import type { Context } from "./run.js";
 
 export class Reader {
   chunksDone = 0;

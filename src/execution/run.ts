@@ -1,198 +1,186 @@
-/** One run of a query, from plan to blocks. */
+import { Compute } from "../core/pool.js";
+import { aborted, hasCode, messageOf, Xlr8Error } from "../errors.js";
+import { budgetOf, type Settings } from "../planning/settings.js";
+import { warn } from "../runtime/warn.js";
+import type { Source } from "../sources/source.js";
+import { Slots } from "../util/slots.js";
 
-import { ALL_FIELDS, isWider } from "../analysis/projection.js";
-import { type Block, documentBytes, rowsOf } from "../core/blocks.js";
-import { startWorkersFor } from "../core/pool.js";
-import type { ConvertJob, Partitioning, View } from "../core/protocol.js";
-import { messageOf } from "../errors.js";
-import { Pacer } from "../runtime/pacer.js";
-import { type Document, deserialize } from "../schema/values.js";
-import { keepUnder } from "../storage/upkeep.js";
-import { assemble, type Rows } from "./assemble.js";
-import { Context } from "./context.js";
-import { COPIES_OF_A_PAGE, type Piece, startConverting } from "./convert.js";
-import { checkHasDates, type Look, warnOfNoWindows } from "./dateless.js";
-import { reportIfMissing, reportMissing } from "./missing.js";
-import { inOrder, type Pending } from "./pipeline.js";
-import { estimatedBytes, isCached, makePlan, type Plan } from "./plan.js";
-import { Reader } from "./read.js";
-import { type Goal, prepare, type Query } from "./request.js";
-import { noteSize } from "./small.js";
+const MAX_RETRIES = 6;
+const FIRST_BACKOFF_MS = 50;
 
-/** The rows are valid until the context closes. */
-export async function run(query: Query, goal: Goal, context: Context): Promise<Rows & { plan: Plan }> {
-  context.throwIfStopped();
-  const purpose = goal.checkpoint ? { checkpoint: true } : { mayFetch: true };
-  const plan = await makePlan(await prepare(query, goal, context), context, purpose);
-  context.stats.cacheReason = plan.uncached ?? plan.cached?.refetched ?? null;
-  const { server } = context.source;
-  if (server && plan.known?.missing && !goal.partial) await reportMissing(server, context);
-  const expectedBson = context.source.bytes ?? (plan.estimatedRows ?? 0) * plan.documentBytes;
-  startWorkersFor(expectedBson, context.settings.workers);
-  context.defer(() => tidyCache(plan, context));
-  const { request, division, inTimeOrder } = plan;
-  const { partition, columns, asDocuments, projection } = request;
-  const { budget, settings } = context;
+export interface Stats {
+  /** Rows in the result. */
+  rows: number;
+  /** Rows read from the source, and from the cache. A `limit` or `skip` applied here makes their sum exceed `rows`. */
+  fetchedRows: number;
+  cachedRows: number;
+  fetchedBytes: number;
+  /** Values stored as null under `onMismatch: "null"`. */
+  mismatches: number;
+  chunks: number;
+  retries: number;
+  /** Worker threads that took part. */
+  workers: number;
+  /** How cached rows were checked; null if there were none to check. */
+  freshness: "change-stream" | "counts" | "trust" | null;
+  /** Why the cache was not used, or why rows that it had were fetched again; null if neither is so. */
+  cacheReason: string | null;
+  /** The engine that merged sorted runs; null if nothing needed merging. */
+  merge: "core" | "duckdb" | null;
+  warnings: string[];
+  elapsedMs: number;
+}
 
-  const viewOf = (parts: Pick<View, "order" | "projection" | "columns">, wholeSort: boolean): View => ({
-    ...parts,
-    asDocuments: asDocuments && parts.columns !== undefined,
-    nullOnMismatch: settings.nullOnMismatch,
-    blockBytes: parts.order && wholeSort ? runBlockBytesFor(expectedBson, context) : budget.pageBytes,
-    maxColumnBytes: budget.maxColumnBytes,
-  });
-  const shown = {
-    columns: goal.raw ? undefined : columns,
-    projection: goal.only ?? (projection && !isWider(projection, ALL_FIELDS) ? projection : undefined),
+/** What all parts of one run share: its limits, its counts, and its end. */
+export class Context {
+  readonly stats: Stats = {
+    rows: 0,
+    fetchedRows: 0,
+    cachedRows: 0,
+    fetchedBytes: 0,
+    mismatches: 0,
+    chunks: 0,
+    retries: 0,
+    workers: 0,
+    freshness: null,
+    cacheReason: null,
+    merge: null,
+    warnings: [],
+    elapsedMs: 0,
   };
-  // Rows that a limit drops must not shape the schema or raise a mismatch, so documents are trimmed first.
-  const trims = division.skip > 0 || division.limit > 0;
-  const order = partition ? { partition, fields: division.order?.fields ?? [] } : division.order;
-  const view = viewOf(trims ? { order: division.order } : { ...shown, order }, !inTimeOrder);
+  readonly settings: Settings;
+  readonly source: Source;
+  readonly budget: ReturnType<typeof budgetOf>;
+  readonly compute: Compute;
+  /** Set by an export. Names its destination, if something is there. */
+  replaces: (() => Promise<string | undefined>) | undefined;
+  readonly #suspected: Set<string>;
+  readonly #started = performance.now();
+  readonly #onStop = new Set<(reason: unknown) => void>();
+  readonly #cleanUps: (() => unknown)[] = [];
+  readonly #requests = new Slots(() => Math.min(this.settings.concurrency, this.source.connections ?? Infinity));
+  #closed: Promise<void> | undefined;
+  #cleanedUp = false;
+  #stopped: { reason: unknown } | undefined;
 
-  const { inMemory = false, wholeShape } = goal;
-  const keptWhole = inMemory && !trims;
-  const reader = new Reader(plan, view, keptWhole, context);
-  const byStep = inTimeOrder ? { firstIsUndated: plan.steps[0]?.region.ranges.length === 0 } : undefined;
-  const arrangement = { view, byStep, inMemory: keptWhole, expectedBytes: estimatedBytes(plan, context) };
-  let rows = await assemble(withProgress(reader, plan, context), { ...arrangement, wholeShape }, context);
-  if (trims) {
-    const second = viewOf({ ...shown, order: partition && { partition, fields: [] } }, true);
-    const pages = trimmed(rows.blocks, division.skip, division.limit || Infinity, second, context);
-    const pieces = countingMismatches(inOrder([() => pages], COPIES_OF_A_PAGE * budget.pageBytes, context), context);
-    rows = await assemble(
-      pieces,
-      { view: second, byStep: undefined, inMemory, expectedBytes: undefined, wholeShape },
-      context,
-    );
-  }
-  const look: Look = (query) => lookAt(query, context);
-  const { name = "", narrowing } = request.time;
-  const explainEmpty = async (): Promise<void> => {
-    if (goal.partial || plan.known?.missing) return;
-    // The collection may have gone since the plan was made, or a trusted cache may have answered.
-    if (context.replaces && (await reportIfMissing(context))) return;
-    if (narrowing) await checkHasDates(name, request.query, look, context);
-  };
-  if (!partition) return { ...rows, plan, blocks: countingRows(rows.blocks, context, explainEmpty) };
-  if (rows.groups.length === 0) await explainEmpty();
-  else if (partition.windows && !goal.partial && rows.groups.every(({ start }) => start === null))
-    await warnOfNoWindows(name, request.query, look, context);
-  return { ...rows, plan, blocks: countingRows(rows.blocks, context) };
-}
-
-/** A few documents as the source has them, with none of the options that narrow or store a result. */
-export async function lookAt(query: Query, whole: Context): Promise<Document[]> {
-  const unset = { start: undefined, end: undefined, columns: undefined, cache: undefined, onProgress: undefined };
-  const context = new Context(whole.source, { ...whole.settings, ...unset, chunkMs: undefined, signals: [] }, whole);
-  try {
-    const documents: Document[] = [];
-    for await (const block of (await run(query, { raw: true, partial: true }, context)).blocks)
-      for (let row = 0; row < block.rows; row++)
-        documents.push(deserialize(documentBytes(block, row, row + 1).slice()));
-    return documents;
-  } finally {
-    await context.close();
-  }
-}
-
-/** Larger blocks mean fewer messages, but the merge holds one of each run. */
-function runBlockBytesFor(expectedBson: number, { budget }: Context): number {
-  const runs = Math.ceil((2 * expectedBson) / budget.pageBytes) || Infinity;
-  const affordable = Math.min(budget.mergeBytes / runs, budget.mergedBlockBytes) / 4;
-  return Math.max(budget.runBlockBytes, Math.floor(affordable));
-}
-
-async function* trimmed(
-  documents: AsyncIterable<Block>,
-  skip: number,
-  limit: number,
-  view: View,
-  context: Context,
-): AsyncGenerator<Pending<Piece>> {
-  let seen = 0;
-  for await (const block of documents) {
-    const [first, last] = [Math.max(skip - seen, 0), Math.min(skip + limit - seen, block.rows)];
-    seen += block.rows;
-    if (first < last) {
-      const bytes = documentBytes(block, first, last);
-      const job: ConvertJob = { ...view, input: { kind: "page", framing: "sequence" }, skip: 0 };
-      yield startConverting({ step: 0, job, input: { bytes }, bsonBytes: bytes.length }, context);
+  /** With `whole`, this is one part of that run: it shares its workers, stops when it does, and leaves the source to it. */
+  constructor(source: Source, settings: Settings, whole?: Context) {
+    this.source = source;
+    this.settings = settings;
+    this.budget = budgetOf(settings);
+    this.compute = whole?.compute ?? new Compute(settings.workers, settings.workersChosenHere);
+    this.replaces = whole?.replaces;
+    this.#suspected = whole ? whole.#suspected : new Set();
+    if (whole) this.defer(whole.onStop((reason) => this.stop(reason)));
+    else this.onStop(() => source.abandon?.());
+    for (const signal of settings.signals) {
+      const abort = (): void => this.stop(aborted(signal.reason));
+      if (signal.aborted) abort();
+      signal.addEventListener("abort", abort);
+      this.defer(() => signal.removeEventListener("abort", abort));
     }
-    if (seen >= skip + limit) return;
   }
-}
 
-async function* withProgress(reader: Reader, plan: Plan, context: Context): AsyncGenerator<Piece> {
-  const { stats, settings } = context;
-  const chunks = plan.steps.reduce((sum, step) => sum + (isCached(step) ? 1 : step.chunks.length), 0);
-  stats.chunks = chunks;
-  let bytes = 0;
-  const report = (fraction: number | null, estimatedRows: number | null): void => {
-    const rows = stats.fetchedRows + stats.cachedRows;
-    settings.onProgress?.({
-      rows,
-      bytes,
-      fraction,
-      estimatedRows,
-      chunksDone: reader.chunksDone,
-      chunks,
-      elapsedMs: context.elapsedMs,
-    });
-    context.throwIfStopped();
+  get elapsedMs(): number {
+    return Math.round(performance.now() - this.#started);
+  }
+
+  warn = (message: string): void => {
+    this.stats.warnings.push(message);
+    warn(message);
   };
-  for await (const piece of countingMismatches(reader.pieces(), context)) {
-    stats[piece.cached ? "cachedRows" : "fetchedRows"] += rowsOf(piece.blocks);
-    bytes += piece.bsonBytes;
-    const byRows = plan.estimatedRows ? (stats.fetchedRows + stats.cachedRows) / plan.estimatedRows : undefined;
-    const fraction = piece.fraction ?? byRows ?? (chunks > 1 ? reader.chunksDone / chunks : undefined);
-    report(fraction === undefined ? null : Math.min(fraction, 0.99), plan.estimatedRows ?? null);
-    yield piece;
+
+  /** Something that is probably a typo. It is a warning, unless the result would take the place of what is stored. */
+  async suspect(fault: Xlr8Error): Promise<void> {
+    const stored = await this.replaces?.();
+    if (stored) throw new Xlr8Error(fault.code, `${fault.message.replace(/\.$/, "")}. ${stored} is left as it is`);
+    if (!this.#suspected.has(fault.message)) this.warn(fault.message);
+    this.#suspected.add(fault.message);
   }
-  noteSize(plan.request, plan.known, context);
-  report(1, stats.fetchedRows + stats.cachedRows);
-}
 
-async function* countingMismatches(pieces: AsyncIterable<Piece>, context: Context): AsyncGenerator<Piece> {
-  for await (const piece of pieces) {
-    context.stats.mismatches += piece.mismatches;
-    yield piece;
+  /** Runs when the run ends, however it ends; the last one deferred runs first. */
+  defer(cleanUp: () => unknown): void {
+    if (this.#cleanedUp) void cleanUp();
+    else this.#cleanUps.push(cleanUp);
   }
-}
 
-async function* countingRows(
-  blocks: AsyncIterable<Block>,
-  context: Context,
-  ifNone?: () => Promise<void>,
-): AsyncGenerator<Block> {
-  const pacer = new Pacer();
-  let rows = 0;
-  for await (const block of blocks) {
-    // Rows that have waited for a schema or a sort come straight from memory.
-    if (pacer.isDue()) await pacer.pause();
-    context.throwIfStopped();
-    context.stats.rows += block.rows;
-    rows += block.rows;
-    yield block;
+  stop(reason: unknown): void {
+    this.#stopped ??= { reason };
+    for (const listener of this.#onStop) listener(this.#stopped.reason);
+    this.#onStop.clear();
   }
-  if (rows === 0) await ifNone?.();
-  context.throwIfStopped();
-}
 
-async function tidyCache({ cached }: Plan, context: Context): Promise<void> {
-  const { cache } = context.settings;
-  if (!cached || !cache?.write) return;
-  await cached.entry.touch();
-  await keepUnder(cache.store, cache.maxBytes, cached.entry.written).catch((error) =>
-    cached.entry.stopWriting(messageOf(error)),
-  );
-}
+  close(): Promise<void> {
+    this.#closed ??= this.#cleanUp();
+    return this.#closed;
+  }
 
-export async function runPartitioned(
-  query: Query,
-  partition: Goal["partition"],
-  context: Context,
-): Promise<[Rows, Partitioning]> {
-  const rows = await run(query, { partition }, context);
-  return [rows, rows.plan.request.partition as Partitioning];
+  async #cleanUp(): Promise<void> {
+    this.stop(new Xlr8Error("ABORTED", "The cursor was closed"));
+    for (let cleanUp = this.#cleanUps.pop(); cleanUp; cleanUp = this.#cleanUps.pop()) await cleanUp();
+    this.#cleanedUp = true;
+    this.stats.workers = this.compute.workersUsed;
+    this.stats.elapsedMs = this.elapsedMs;
+  }
+
+  throwIfStopped(): void {
+    if (this.#stopped) throw this.#stopped.reason;
+  }
+
+  /** Gives the function that removes the listener again. */
+  onStop(listener: (reason: unknown) => void): () => void {
+    if (this.#stopped) listener(this.#stopped.reason);
+    else this.#onStop.add(listener);
+    return () => this.#onStop.delete(listener);
+  }
+
+  /** Waits for the promise, but no longer than the run lasts. */
+  until<T>(promise: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const forget = this.onStop(reject);
+      promise.then(resolve, reject).finally(forget);
+    });
+  }
+
+  /** Sends one request, once fewer than `concurrency` are in flight. */
+  request<T>(send: () => Promise<T>): Promise<T> {
+    return this.#requests.run(async () => {
+      await this.source.connect?.();
+      this.throwIfStopped();
+      return send();
+    });
+  }
+
+  /** Waits before another try, or throws if the error is for good or has come too often in a row. */
+  async backOff(error: unknown, failures: number): Promise<void> {
+    this.throwIfStopped();
+    if (!this.source.isTransient(error)) throw error;
+    if (failures > MAX_RETRIES) {
+      const message = `The server failed ${failures} times in a row, last with: ${messageOf(error)}`;
+      throw new Xlr8Error("RETRIES_EXHAUSTED", message, { cause: error });
+    }
+    this.stats.retries++;
+    const wait = FIRST_BACKOFF_MS * 2 ** (failures - 1) * (0.75 + Math.random() / 2);
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    await this.until(new Promise((resolve) => (timer = setTimeout(resolve, wait)))).finally(() => clearTimeout(timer));
+  }
+
+  /** A request that is safe to repeat. */
+  async ask<T>(question: () => Promise<T>): Promise<T> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return await this.until(this.request(question));
+      } catch (error) {
+        await this.backOff(error, failures);
+      }
+    }
+  }
+
+  /** A question that the run can do without. If the fault is in the query itself, reading will meet it too. */
+  tryAsk = <T>(question: () => Promise<T>): Promise<T | undefined> =>
+    this.ask(question).catch((error) => {
+      this.throwIfStopped();
+      if (this.source.server?.isFatal(hasCode(error, "RETRIES_EXHAUSTED") ? error.cause : error)) throw error;
+      return undefined;
+    });
 }

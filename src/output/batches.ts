@@ -2,8 +2,8 @@
 
 import { type RecordBatch, Table } from "apache-arrow";
 import { type Block, blocksOf, rowsOf, toBatch } from "../core/blocks.js";
-import type { Context } from "../execution/context.js";
-import { Pacer } from "../runtime/pacer.js";
+import { Pacer } from "../core/pacer.js";
+import type { Context } from "../execution/run.js";
 import { arrowSchema } from "../schema/arrow.js";
 import type { Layout } from "../schema/layout.js";
 

@@ -1,5 +1,5 @@
 import type { Table } from "apache-arrow";
-import type { Context } from "../execution/context.js";
+import type { Context } from "../execution/run.js";
 import type { Layout } from "../schema/layout.js";
 import { toTable } from "./batches.js";
 import type { Partition, PartitionInfo } from "./partitions.js";

@@ -1,9 +1,9 @@
+import { type Document, deserialize } from "../bson/values.js";
 import { type Block, documentColumn, toBatch } from "../core/blocks.js";
-import type { Context } from "../execution/context.js";
-import { Pacer } from "../runtime/pacer.js";
+import { Pacer } from "../core/pacer.js";
+import type { Context } from "../execution/run.js";
 import type { Layout } from "../schema/layout.js";
 import { batchReader, bytesAt } from "../schema/rows.js";
-import { type Document, deserialize } from "../schema/values.js";
 
 /** `layout` is undefined where the blocks hold whole BSON documents. */
 export async function* documentsOf(

@@ -1,14 +1,14 @@
 /** Where results go: a path, or an `s3://` address. */
 
 import { hasCode, Xlr8Error } from "../errors.js";
-import type { Context } from "../execution/context.js";
-import { diskFolder } from "../runtime/disk-folder.js";
+import type { Context } from "../execution/run.js";
 import { createOutput, holdsData, type Output, toPath } from "../runtime/files.js";
-import { type Folder, wholeOrNothing } from "../storage/folder.js";
-import type { OnAbort } from "../storage/s3/client.js";
-import { isS3, type S3Options } from "../storage/s3/config.js";
-import { headObject } from "../storage/s3/objects.js";
-import { connectS3, s3Folder, s3Output } from "../storage/s3/store.js";
+import { diskFolder } from "../stores/disk-folder.js";
+import { type Folder, wholeOrNothing } from "../stores/folder.js";
+import type { OnAbort } from "../stores/s3/client.js";
+import { isS3, type S3Options } from "../stores/s3/config.js";
+import { headObject } from "../stores/s3/objects.js";
+import { connectS3, s3Folder, s3Output } from "../stores/s3/store.js";
 
 export interface Written {
   rows: number;

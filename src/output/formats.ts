@@ -1,9 +1,9 @@
 /** A query's result as the bytes of one file. */
 
 import type { Block } from "../core/blocks.js";
-import type { Context } from "../execution/context.js";
-import type { Query } from "../execution/request.js";
-import { run } from "../execution/run.js";
+import { run } from "../execution/execute.js";
+import type { Context } from "../execution/run.js";
+import type { Query } from "../planning/request.js";
 import { arrowBytes } from "./ipc.js";
 import { type ParquetSettings, parquetBytes } from "./parquet.js";
 import { csvBytes, jsonLines } from "./text.js";

@@ -12,8 +12,8 @@ import {
 } from "apache-arrow";
 import { toBatch } from "../core/blocks.js";
 import type { Rows } from "../execution/assemble.js";
-import { joinBytes } from "../runtime/io.js";
 import { arrowSchema } from "../schema/arrow.js";
+import { joinBytes } from "../util/io.js";
 
 /** Takes a writer's bytes as they are written. Arrow's own queue hands them over later, in many small parts. */
 class Sink extends AsyncByteQueue {

@@ -1,7 +1,7 @@
 import type { Block } from "../core/blocks.js";
 import { LOCAL_BYTES } from "../core/pool.js";
 import type { Compression } from "../core/protocol.js";
-import type { Context } from "../execution/context.js";
+import type { Context } from "../execution/run.js";
 import type { Output } from "../runtime/files.js";
 import type { Layout } from "../schema/layout.js";
 

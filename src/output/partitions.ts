@@ -1,13 +1,13 @@
 /** Cuts a result that is sorted by partition into its partitions. */
 
+import { binaryFromBase64 } from "../bson/ejson.js";
+import { type Document, deserialize, isDocument } from "../bson/values.js";
 import type { Block } from "../core/blocks.js";
 import type { Group, Partitioning } from "../core/protocol.js";
 import type { Rows } from "../execution/assemble.js";
-import type { Context } from "../execution/context.js";
-import { binaryFromBase64 } from "../schema/ejson.js";
+import type { Context } from "../execution/run.js";
 import { expandParent, type Layout } from "../schema/layout.js";
 import { type Path, startsWith } from "../schema/paths.js";
-import { type Document, deserialize, isDocument } from "../schema/values.js";
 import { recut } from "./batches.js";
 
 export interface PartitionInfo {

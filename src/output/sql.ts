@@ -1,11 +1,11 @@
 import { Table, tableFromIPC, tableToIPC } from "apache-arrow";
+import { bsonTypeOf, isDate } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
 import type { Rows } from "../execution/assemble.js";
-import type { Context } from "../execution/context.js";
-import { DuckDb } from "../merge/duckdb.js";
+import { DuckDb } from "../execution/merge/duckdb.js";
+import type { Context } from "../execution/run.js";
 import { arrowSchema } from "../schema/arrow.js";
 import type { TypeShape } from "../schema/types.js";
-import { bsonTypeOf, isDate } from "../schema/values.js";
 import { recut } from "./batches.js";
 
 export type SqlParameter = string | number | bigint | boolean | Date | null | { toString(): string; _bsontype: string };

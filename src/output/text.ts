@@ -1,14 +1,14 @@
 /** JSON Lines and CSV, as streams of bytes. */
 
 import type { Data } from "apache-arrow";
+import { bsonTypeOf, isDate } from "../bson/values.js";
 import { documentBytes, toBatch } from "../core/blocks.js";
+import { Pacer } from "../core/pacer.js";
 import type { Rows } from "../execution/assemble.js";
-import type { Context } from "../execution/context.js";
+import type { Context } from "../execution/run.js";
 import { BSON } from "../runtime/bson.js";
-import { Pacer } from "../runtime/pacer.js";
 import { columnNames } from "../schema/layout.js";
 import { columnReader } from "../schema/rows.js";
-import { bsonTypeOf, isDate } from "../schema/values.js";
 
 /** Relaxed Extended JSON, as `mongoexport` writes it. The blocks must hold whole documents. */
 export async function* jsonLines({ blocks }: Rows, context: Context): AsyncGenerator<Uint8Array> {

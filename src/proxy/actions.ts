@@ -1,14 +1,14 @@
 /** Runs a checked query, through the library's own reader of raw batches. */
 
 import type { ClientSession, FindOptions, MongoClient } from "mongodb";
-import { timeOf } from "../analysis/filter.js";
+import { type Document, isDate } from "../bson/values.js";
+import { timeOf } from "../query/filter.js";
 import { BSON } from "../runtime/bson.js";
-import { joinBytes } from "../runtime/io.js";
-import { type Document, isDate } from "../schema/values.js";
 import { type Action, CARRIED_OPTIONS, DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "../sources/data-api/protocol.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { defined } from "../sources/driver/target.js";
 import type { Change, Page } from "../sources/source.js";
+import { joinBytes } from "../util/io.js";
 import { digestOf } from "./key.js";
 import { type Query, required } from "./query.js";
 import { invalid } from "./refusal.js";

@@ -1,7 +1,7 @@
 /** One admitted request, from its body to the last byte of its reply. It ends once, however it ends. */
 
-import { joinBytes } from "../runtime/io.js";
 import type { Page } from "../sources/source.js";
+import { joinBytes } from "../util/io.js";
 import type { Format } from "./formats.js";
 import { invalid, outOfTime, Refusal, refusalOf } from "./refusal.js";
 

@@ -1,11 +1,11 @@
 /** The three forms of a reply, each written page by page. */
 
+import { documentsOf, eachDocument, nameOf, Tag, viewOf } from "../bson/elements.js";
 import { BSON } from "../runtime/bson.js";
-import { joinBytes } from "../runtime/io.js";
-import { documentsOf, eachDocument, nameOf, Tag, viewOf } from "../sources/data-api/elements.js";
 import { JsonWriter } from "../sources/data-api/json-writer.js";
 import { type Action, BSON_TYPE, EJSON_TYPE, STREAM_VERSION } from "../sources/data-api/protocol.js";
 import type { Page } from "../sources/source.js";
+import { joinBytes } from "../util/io.js";
 import type { Refusal } from "./refusal.js";
 
 const JSON_TYPE = "application/json";

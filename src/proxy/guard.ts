@@ -1,7 +1,7 @@
 /** What a request may touch. It is checked as parsed, and what was checked is what is sent. */
 
+import { entriesOf, isDocument } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
-import { entriesOf, isDocument } from "../schema/values.js";
 import { forbidden, invalid } from "./refusal.js";
 
 const WRITES = new Set(["$out", "$merge"]);

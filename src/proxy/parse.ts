@@ -3,9 +3,9 @@
  * move fields whose names are numbers, which changes a sort, round large integers, and take `$regex` for a value.
  */
 
+import { isDate } from "../bson/values.js";
 import { messageOf } from "../errors.js";
 import { BSON } from "../runtime/bson.js";
-import { isDate } from "../schema/values.js";
 import { invalid, Refusal } from "./refusal.js";
 
 /** Put before every name, so that none is special to JavaScript. */

@@ -1,8 +1,8 @@
 /** From a request's body to a checked query. A field that would have no effect is refused, never dropped. */
 
-import type { ClusterTime } from "../analysis/cluster-time.js";
-import type { SortEntry } from "../analysis/sort.js";
-import { bsonTypeOf, type Document, entriesOf, isDocument } from "../schema/values.js";
+import { bsonTypeOf, type Document, entriesOf, isDocument } from "../bson/values.js";
+import type { ClusterTime } from "../query/cluster-time.js";
+import type { SortEntry } from "../query/sort.js";
 import { type Action, CARRIED_OPTIONS } from "../sources/data-api/protocol.js";
 import { type AllowList, checkOperators, checkPipeline } from "./guard.js";
 import { invalid, Refusal } from "./refusal.js";

@@ -1,8 +1,8 @@
 /** What DuckDB's worker does, in any runtime. */
 
 import { transfer } from "comlink";
+import { joinBytes } from "../util/io.js";
 import { asSql, surviveAsJson } from "./duckdb-parameters.js";
-import { joinBytes } from "./io.js";
 
 /** The part of DuckDB-WASM's blocking interface that is used here. */
 export interface Bindings {

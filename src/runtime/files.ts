@@ -2,11 +2,11 @@ import { mkdir, open, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Xlr8Error } from "../errors.js";
+import { type Output, onFile, randomId } from "../util/io.js";
 import { writeFully } from "./handles.js";
-import { type Output, onFile, randomId } from "./io.js";
 
+export * from "../util/io.js";
 export * from "./handles.js";
-export * from "./io.js";
 export { createScratch } from "./scratch.js";
 
 export function toPath(location: string | URL): string {

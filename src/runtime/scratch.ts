@@ -1,8 +1,8 @@
 import { open, unlink } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { onFile, randomId, type Scratch } from "../util/io.js";
 import { readFully, writeFully } from "./handles.js";
-import { onFile, randomId, type Scratch } from "./io.js";
 
 /** A temporary file that loses its name at once, so that not even `kill -9` leaves it behind. */
 export function createScratch(): Promise<Scratch> {

@@ -1,8 +1,8 @@
+import { binaryFromBase64, type DecodeOptions, parseEjson } from "../bson/ejson.js";
+import { promoteLong, promoteRegex } from "../bson/values.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { BSON } from "../runtime/bson.js";
 import { ANY_CHILD_NAMES } from "./arrow.js";
-import { binaryFromBase64, type DecodeOptions, parseEjson } from "./ejson.js";
-import { promoteLong, promoteRegex } from "./values.js";
 
 /** One row of an Any column. Exactly one child is not null. */
 export interface AnyValue {

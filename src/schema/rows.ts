@@ -1,12 +1,12 @@
 /** Arrow columns back to objects in the driver's types, from the fields' metadata alone. */
 
 import { type Data, DataType, type RecordBatch, type Table } from "apache-arrow";
+import { type Document, makeBinary, promoteLong, setField } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
 import { BSON } from "../runtime/bson.js";
 import { decodeAnyChild } from "./any.js";
 import { ANY_CHILD_NAMES, pathOfField, typeOfField } from "./arrow.js";
 import type { TypeShape } from "./types.js";
-import { type Document, makeBinary, promoteLong, setField } from "./values.js";
 
 type Reader = (row: number) => unknown;
 

@@ -1,4 +1,4 @@
-import { type Document, isDate, isDocument } from "../schema/values.js";
+import { type Document, isDate, isDocument } from "../bson/values.js";
 
 export function dateFieldsOf(document: Document): string[] {
   return Object.entries(document).flatMap(([name, value]) => {

@@ -1,13 +1,13 @@
 /** What every source gives: pages of raw BSON. A server can also be asked about its data, to split and cache it. */
 
-import type { ClusterTime } from "../analysis/cluster-time.js";
-import type { Access } from "../analysis/explain.js";
-import type { Filter } from "../analysis/filter.js";
-import type { SortEntry } from "../analysis/sort.js";
+import type { Document } from "../bson/values.js";
 import type { Compute } from "../core/pool.js";
 import type { FieldUse, Framing, Match } from "../core/protocol.js";
+import type { ClusterTime } from "../query/cluster-time.js";
+import type { Access } from "../query/explain.js";
+import type { Filter } from "../query/filter.js";
+import type { SortEntry } from "../query/sort.js";
 import type { Column, Layout } from "../schema/layout.js";
-import type { Document } from "../schema/values.js";
 
 export interface Page {
   readonly bytes: Uint8Array;

@@ -1,4 +1,4 @@
-import { onFile, type Scratch } from "../io.js";
+import { onFile, type Scratch } from "../../util/io.js";
 
 const MAX_UNSENT_BYTES = 4 << 20;
 

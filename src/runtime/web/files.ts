@@ -1,6 +1,6 @@
 import { noDisk } from "./no-disk.js";
 
-export * from "../io.js";
+export * from "../../util/io.js";
 export { createScratch } from "../scratch.js";
 
 export function toPath(location: string | URL): string {

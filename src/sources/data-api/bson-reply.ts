@@ -1,11 +1,11 @@
 /** Reads the proxy's BSON stream: a version, batches, and then an end or an error, each one BSON document. */
 
+import { eachDocument, int32At, nameEnd, nameOf, Tag } from "../../bson/elements.js";
+import { type Document, isBytes } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
 import { BSON } from "../../runtime/bson.js";
-import { joinBytes, sameBytes } from "../../runtime/io.js";
-import { type Document, isBytes } from "../../schema/values.js";
+import { joinBytes, sameBytes } from "../../util/io.js";
 import type { Page } from "../source.js";
-import { eachDocument, int32At, nameEnd, nameOf, Tag } from "./elements.js";
 import { cutShort, notUnderstood } from "./failure.js";
 import { STREAM_VERSION } from "./protocol.js";
 

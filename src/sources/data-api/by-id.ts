@@ -1,9 +1,9 @@
 /** Paging by `_id`: it is unique, indexed and never an array, and no write to one document can move another. */
 
-import { allOf, type Filter } from "../../analysis/filter.js";
+import { nameOf, sameValue, Tag, type Value, valueAt, viewOf } from "../../bson/elements.js";
+import type { Document } from "../../bson/values.js";
+import { allOf, type Filter } from "../../query/filter.js";
 import { BSON } from "../../runtime/bson.js";
-import type { Document } from "../../schema/values.js";
-import { nameOf, sameValue, Tag, type Value, valueAt, viewOf } from "./elements.js";
 import { ejsonOf } from "./json-writer.js";
 import type { Ask, Job, Position } from "./pager.js";
 

@@ -1,8 +1,8 @@
 /** Paging by `skip`, for orders that no filter can resume. Each page must begin with the last one's last document. */
 
-import { sameBytes } from "../../runtime/io.js";
+import { sameValue, type Value } from "../../bson/elements.js";
+import { sameBytes } from "../../util/io.js";
 import { idOf, lastId } from "./by-id.js";
-import { sameValue, type Value } from "./elements.js";
 import { type Ask, type Position, shifted } from "./pager.js";
 
 export type AskAt = (skip: number) => Ask;

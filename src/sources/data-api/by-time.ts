@@ -5,9 +5,9 @@
  * order, and the server would otherwise sort all that is left for every page.
  */
 
-import { allOf, type Filter, MAX_DATE } from "../../analysis/filter.js";
+import { nameOf, Tag, valueAt, viewOf } from "../../bson/elements.js";
+import { allOf, type Filter, MAX_DATE } from "../../query/filter.js";
 import type { ByOffset } from "./by-offset.js";
-import { nameOf, Tag, valueAt, viewOf } from "./elements.js";
 import { isRefusal } from "./failure.js";
 import type { Ask, Job, Position } from "./pager.js";
 

@@ -1,12 +1,12 @@
 /** An endpoint, with the options of one `find()` on it. */
 
+import { documentsOf, Tag } from "../../bson/elements.js";
+import type { Document } from "../../bson/values.js";
 import { messageOf, Xlr8Error } from "../../errors.js";
 import { BSON } from "../../runtime/bson.js";
-import type { Document } from "../../schema/values.js";
 import { defined } from "../driver/target.js";
 import type { Page } from "../source.js";
 import { bsonPages } from "./bson-reply.js";
-import { documentsOf, Tag } from "./elements.js";
 import type { Endpoint, Reply } from "./endpoint.js";
 import { isRefusal, notUnderstood } from "./failure.js";
 import { jsonPages } from "./json-reply.js";

@@ -1,8 +1,8 @@
 /** One Data API server and collection: sends a request, and gives its reply's bytes or its error. */
 
+import { type Document, isDocument } from "../../bson/values.js";
 import { messageOf } from "../../errors.js";
-import { pause, pauseAskedFor } from "../../runtime/pause.js";
-import { type Document, isDocument } from "../../schema/values.js";
+import { pause, pauseAskedFor } from "../../util/pause.js";
 import { cutShort, failureOf, HttpFailure, unreachable } from "./failure.js";
 import { type Action, BSON_TYPE, EJSON_TYPE } from "./protocol.js";
 

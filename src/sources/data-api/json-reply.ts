@@ -1,7 +1,7 @@
 /** Reads `{"documents":[…]}` as it arrives, so that a reply of any size takes the memory of one page. */
 
 import { jsonToBson } from "../../core/json.js";
-import { joinBytes } from "../../runtime/io.js";
+import { joinBytes } from "../../util/io.js";
 import type { Page } from "../source.js";
 import { cutShort, notUnderstood } from "./failure.js";
 

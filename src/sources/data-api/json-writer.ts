@@ -3,8 +3,8 @@
  * names are numbers, rearrange `{ $ref, $id }` and lose far dates.
  */
 
+import { int32At, nameEnd, Tag, type Value, valueEnd, viewOf } from "../../bson/elements.js";
 import { BSON } from "../../runtime/bson.js";
-import { int32At, nameEnd, Tag, type Value, valueEnd, viewOf } from "./elements.js";
 
 const [QUOTE, BACKSLASH, SPACE] = [0x22, 0x5c, 0x20];
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));

@@ -1,5 +1,5 @@
+import type { Document } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
-import type { Document } from "../../schema/values.js";
 import type { Source } from "../source.js";
 import { Channel } from "./channel.js";
 import { type Address, Endpoint } from "./endpoint.js";

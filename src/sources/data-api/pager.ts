@@ -5,11 +5,11 @@
  * when every way of asking for what follows has brought nothing new.
  */
 
+import { documentsOf, removeField } from "../../bson/elements.js";
 import { Xlr8Error } from "../../errors.js";
-import { joinBytes } from "../../runtime/io.js";
+import { joinBytes } from "../../util/io.js";
 import type { Page, Read } from "../source.js";
 import type { Channel } from "./channel.js";
-import { documentsOf, removeField } from "./elements.js";
 import { HttpFailure } from "./failure.js";
 import { DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "./protocol.js";
 

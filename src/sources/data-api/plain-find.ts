@@ -1,14 +1,14 @@
 /** Chooses how a `find` is paged on a plain v1 server. */
 
-import { allOf, canonical, type Filter, isVolatile } from "../../analysis/filter.js";
-import type { SortEntry } from "../../analysis/sort.js";
+import { nameOf } from "../../bson/elements.js";
+import { type Document, entriesOf, isDocument } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
-import { type Document, entriesOf, isDocument } from "../../schema/values.js";
+import { allOf, canonical, type Filter, isVolatile } from "../../query/filter.js";
+import type { SortEntry } from "../../query/sort.js";
 import type { Page } from "../source.js";
 import { ById, NoKey } from "./by-id.js";
 import { ByOffset } from "./by-offset.js";
 import { ByTime } from "./by-time.js";
-import { nameOf } from "./elements.js";
 import { type Ask, type Job, paged } from "./pager.js";
 import { pagedPipeline } from "./plain-pipeline.js";
 

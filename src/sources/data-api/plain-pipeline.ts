@@ -1,10 +1,10 @@
 /** Gets all of a pipeline's results from a plain v1 server, which may cap those too. */
 
-import { canonical, isVolatile } from "../../analysis/filter.js";
-import { type Document, entriesOf, isDocument } from "../../schema/values.js";
+import { documentsOf, nameOf, Tag, valueAt } from "../../bson/elements.js";
+import { type Document, entriesOf, isDocument } from "../../bson/values.js";
+import { canonical, isVolatile } from "../../query/filter.js";
 import type { Page } from "../source.js";
 import { ByOffset } from "./by-offset.js";
-import { documentsOf, nameOf, Tag, valueAt } from "./elements.js";
 import { isRefusal, notUnderstood } from "./failure.js";
 import { type Ask, type Job, paged } from "./pager.js";
 import { DEFAULT_PAGE_ROWS } from "./protocol.js";

@@ -1,13 +1,13 @@
 /** Answers questions about the data: by v1's `aggregate` where that can, and else by the proxy's `inspect`. */
 
-import type { ClusterTime } from "../../analysis/cluster-time.js";
-import type { Access } from "../../analysis/explain.js";
-import type { Filter } from "../../analysis/filter.js";
-import type { SortEntry } from "../../analysis/sort.js";
+import type { Document } from "../../bson/values.js";
+import type { ClusterTime } from "../../query/cluster-time.js";
+import type { Access } from "../../query/explain.js";
+import type { Filter } from "../../query/filter.js";
+import type { SortEntry } from "../../query/sort.js";
 import { BSON } from "../../runtime/bson.js";
 import { platform } from "../../runtime/platform.js";
-import type { Document } from "../../schema/values.js";
-import { PipelineQuestions } from "../questions.js";
+import { PipelineQuestions } from "../aggregate-probes.js";
 import type { Change, ChangeRange, Facts, ObjectIdClass, Server } from "../source.js";
 import { type Channel, needsProxy } from "./channel.js";
 import { HttpFailure, isFatal, isTransient, notUnderstood } from "./failure.js";

@@ -8,7 +8,7 @@
 
 import type { FindCursor } from "mongodb";
 import { Xlr8Error } from "../../errors.js";
-import { joinBytes } from "../../runtime/io.js";
+import { joinBytes } from "../../util/io.js";
 import type { Page } from "../source.js";
 import { killCursor, onAbort } from "./interrupt.js";
 import type { Target } from "./target.js";

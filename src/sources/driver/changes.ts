@@ -1,7 +1,7 @@
 /** What was written to a collection since some time, from its change stream. */
 
 import type { Timestamp } from "mongodb";
-import { type ClusterTime, isBefore } from "../../analysis/cluster-time.js";
+import { type ClusterTime, isBefore } from "../../query/cluster-time.js";
 import type { Change, ChangeRange } from "../source.js";
 import { PLAIN_VALUES, type Target } from "./target.js";
 import { unlessFailed } from "./transient.js";

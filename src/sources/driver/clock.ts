@@ -1,7 +1,7 @@
 /** How far the server's log of writes has got, and in which epoch. */
 
 import type { ReadPreferenceLike, Timestamp } from "mongodb";
-import { type ClusterTime, earliest, latest } from "../../analysis/cluster-time.js";
+import { type ClusterTime, earliest, latest } from "../../query/cluster-time.js";
 import type { Clock } from "../source.js";
 import { killCursor } from "./interrupt.js";
 import { PLAIN_VALUES, type Target } from "./target.js";

@@ -1,7 +1,7 @@
 /** Whole reply batches from hand-written `find` and `getMore` commands: the least work that the driver can be asked to do. */
 
+import type { Document } from "../../bson/values.js";
 import { replaced, Xlr8Error } from "../../errors.js";
-import type { Document } from "../../schema/values.js";
 import type { Page, Read } from "../source.js";
 import { killCursor, onAbort } from "./interrupt.js";
 import { defined, PLAIN_VALUES, type Target } from "./target.js";

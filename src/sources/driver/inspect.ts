@@ -1,8 +1,8 @@
 /** What kind of collection this is, and how large. */
 
 import type { CollectionInfo } from "mongodb";
-import { canonical, isVolatile } from "../../analysis/filter.js";
-import type { Document } from "../../schema/values.js";
+import type { Document } from "../../bson/values.js";
+import { canonical, isVolatile } from "../../query/filter.js";
 import type { Facts, Inspection, Size } from "../source.js";
 import { clockOf, type Hello, hello } from "./clock.js";
 import { PLAIN_VALUES, type Target } from "./target.js";

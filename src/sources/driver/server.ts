@@ -1,11 +1,11 @@
 import type { Timestamp } from "mongodb";
-import type { ClusterTime } from "../../analysis/cluster-time.js";
-import { type Access, parseExplain } from "../../analysis/explain.js";
-import type { Filter } from "../../analysis/filter.js";
-import type { SortEntry } from "../../analysis/sort.js";
+import type { Document } from "../../bson/values.js";
 import { messageOf, Xlr8Error } from "../../errors.js";
-import type { Document } from "../../schema/values.js";
-import { PipelineQuestions } from "../questions.js";
+import type { ClusterTime } from "../../query/cluster-time.js";
+import { type Access, parseExplain } from "../../query/explain.js";
+import type { Filter } from "../../query/filter.js";
+import type { SortEntry } from "../../query/sort.js";
+import { PipelineQuestions } from "../aggregate-probes.js";
 import type { Change, ChangeRange, Facts, Inspection, ObjectIdClass, Server } from "../source.js";
 import { readChanges } from "./changes.js";
 import { hello } from "./clock.js";

@@ -1,5 +1,5 @@
 import type { AggregateOptions, Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mongodb";
-import type { Document } from "../../schema/values.js";
+import type { Document } from "../../bson/values.js";
 import { dateFieldsOf } from "../date-fields.js";
 import type { Page, Read, Source } from "../source.js";
 import { batchesOf } from "./batches.js";

@@ -1,7 +1,7 @@
 import type { Collection, Db, FindOptions, ReadPreferenceLike, Timestamp } from "mongodb";
-import type { ClusterTime } from "../../analysis/cluster-time.js";
+import type { Document } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
-import type { Document } from "../../schema/values.js";
+import type { ClusterTime } from "../../query/cluster-time.js";
 
 /** Our own questions need plain values, whatever the user's client is set to give. */
 export const PLAIN_VALUES = { raw: false, promoteValues: true, promoteLongs: true, useBigInt64: false } as const;

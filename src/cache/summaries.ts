@@ -1,0 +1,20 @@
+/** What this process has seen of a store's spans, so that a query reads only the manifests that may concern it. */
+
+import type { Store } from "../stores/store.js";
+import { setRecent } from "../util/recent.js";
+import type { Span } from "./manifest.js";
+
+/** A span's region can only shrink, so an outline never hides a span that would have been of use. */
+export type Outline = Pick<Span, "region" | "instance">;
+
+const MOST_ENTRIES = 200;
+const seen = new WeakMap<Store, Map<string, Map<string, Outline>>>();
+
+/** The outlines of one entry, by the ids of their spans. */
+export function outlinesOf(store: Store, entry: string): Map<string, Outline> {
+  const entries = seen.get(store) ?? new Map<string, Map<string, Outline>>();
+  const outlines = entries.get(entry) ?? new Map<string, Outline>();
+  setRecent(entries, entry, outlines, MOST_ENTRIES);
+  seen.set(store, entries);
+  return outlines;
+}

@@ -1,0 +1,185 @@
+/** Merges sorted runs into one order. DuckDB or the core decides the order; the core always moves the rows. */
+
+import { type Block, blocksOf, closedAtEnd } from "../../core/blocks.js";
+import type { Compute } from "../../core/pool.js";
+import { hasCode, messageOf } from "../../errors.js";
+import { platform } from "../../runtime/platform.js";
+import type { Layout } from "../../schema/layout.js";
+import type { Spool, Spooled } from "../../stores/spool.js";
+import { DuckDbOrder } from "./duckdb-order.js";
+
+export type Run = readonly Spooled[];
+
+/** What a merge needs of the run that it is part of. */
+export interface Host {
+  readonly compute: Compute;
+  readonly settings: { readonly merge: "auto" | "duckdb" | "core"; readonly memoryBytes: number };
+  readonly budget: { readonly mergeBytes: number; readonly runBlockBytes: number; readonly mergedBlockBytes: number };
+  readonly stats: { merge: "core" | "duckdb" | null };
+  warn(message: string): void;
+  defer(cleanUp: () => unknown): void;
+  until<T>(promise: Promise<T>): Promise<T>;
+}
+
+/** How many runs that were merged in an earlier pass can be merged at once. */
+const INTERIM_RUNS = 64;
+
+const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
+const bytesOf = (run: Run): number => sum(run.map((block) => block.size));
+const largestBlockOf = (run: Run): number => run.reduce((largest, block) => Math.max(largest, block.size), 0);
+
+/** At least two runs, where there are that many, and more while a block of each fits in `bytes`. */
+function neighboursFrom(runs: readonly Run[], first: number, bytes: number): Run[] {
+  let [end, held] = [first, 0];
+  for (; end < runs.length; end++) {
+    held += largestBlockOf(runs[end] as Run);
+    if (held > bytes && end >= first + 2) break;
+  }
+  return runs.slice(first, end);
+}
+
+export class Merger {
+  readonly #spool: Spool;
+  readonly #sealed: boolean;
+  readonly #host: Host;
+  /** Runs whose keys DuckDB does not have yet, each with the place of its key column. */
+  readonly #unsent: [Run, number][] = [];
+  #sent = 0;
+  #bytes = 0;
+  #duckdb: DuckDbOrder | undefined;
+  #duckdbFailed = false;
+
+  /** With `sealed`, no merged row is looked at until the last is in. */
+  constructor(spool: Spool, expectedBytes: number | undefined, sealed: boolean, host: Host) {
+    this.#sealed = sealed;
+    this.#spool = spool;
+    this.#host = host;
+    this.#startDuckDbFor(expectedBytes ?? 0);
+  }
+
+  /** Announces the next run of the coming merge, so that DuckDB can load its keys while the fetch goes on. */
+  async expect(run: Run, keyColumn: number): Promise<void> {
+    this.#bytes += bytesOf(run);
+    this.#unsent.push([run, keyColumn]);
+    this.#startDuckDbFor(this.#bytes);
+    if (this.#duckdb?.ready) await this.#withDuckDb((duckdb) => this.#sendKeys(duckdb));
+  }
+
+  async *merge(given: readonly Run[], layout: Layout): AsyncGenerator<Block> {
+    if (given.length === 0) return;
+    if (given.length === 1 && this.#host.settings.merge === "auto") {
+      for (const block of given[0] ?? []) yield { rows: block.rows, bytes: await block.take() };
+      return;
+    }
+    const runs = await this.#fewEnough(given, layout);
+    const order = await this.#withDuckDb(async (duckdb) => {
+      if (runs !== given) {
+        await duckdb.clear();
+        this.#sent = 0;
+        this.#unsent.splice(0, Infinity, ...runs.map((run): [Run, number] => [run, layout.columns.length]));
+      }
+      await this.#sendKeys(duckdb);
+      await duckdb.sort();
+      return duckdb;
+    });
+    this.#host.stats.merge = order ? "duckdb" : "core";
+    yield* this.#mergeOnce(runs, layout, false, order);
+  }
+
+  #startDuckDbFor(bytes: number): void {
+    const { merge, memoryBytes } = this.#host.settings;
+    // What is too large for memory is too large for a DuckDB that cannot spill.
+    const wanted = merge === "auto" ? platform.hasDisk && bytes > memoryBytes : merge === "duckdb";
+    if (this.#duckdb || this.#duckdbFailed || !wanted) return;
+    const duckdb = new DuckDbOrder(memoryBytes);
+    this.#host.defer(() => duckdb.close());
+    this.#duckdb = duckdb;
+  }
+
+  /** Gives undefined where there is no DuckDB, or it has failed and the core may stand in. */
+  async #withDuckDb<T>(work: (duckdb: DuckDbOrder) => Promise<T>): Promise<T | undefined> {
+    const duckdb = this.#duckdb;
+    try {
+      return duckdb && (await this.#host.until(work(duckdb)));
+    } catch (error) {
+      if (this.#host.settings.merge === "duckdb" || !hasCode(error, "SQL", "WORKER_DIED")) throw error;
+      this.#host.warn(`DuckDB could not do the merge, so the core does: ${messageOf(error)}`);
+      [this.#duckdb, this.#duckdbFailed] = [undefined, true];
+      await duckdb?.close();
+      return undefined;
+    }
+  }
+
+  async #sendKeys(duckdb: DuckDbOrder): Promise<void> {
+    for (const [run, keyColumn] of this.#unsent.splice(0)) {
+      for (const block of run) await duckdb.add(await block.peek(), keyColumn, this.#sent);
+      this.#sent++;
+    }
+  }
+
+  /** A merge holds one block of each run. Where that is too much, as few neighbours as will do are merged first. */
+  async #fewEnough(runs: readonly Run[], layout: Layout): Promise<readonly Run[]> {
+    const { mergeBytes } = this.#host.budget;
+    let excess = sum(runs.map(largestBlockOf)) - mergeBytes;
+    if (excess <= 0 || runs.length <= 2) return runs;
+    const fewer: Run[] = [];
+    for (let next = 0; next < runs.length; ) {
+      const enough = Math.min(excess + 2 * this.#interimBlockBytes, mergeBytes);
+      const set = excess > 0 ? neighboursFrom(runs, next, enough) : runs.slice(next, next + 1);
+      next += set.length;
+      const run = set.length > 1 ? await this.#intoOneRun(set, layout) : set.flat();
+      excess -= sum(set.map(largestBlockOf)) - largestBlockOf(run);
+      fewer.push(run);
+    }
+    return this.#fewEnough(fewer, layout);
+  }
+
+  /** Each block that a merge gives costs it a look at every run, so small ones would take most of its time. */
+  get #interimBlockBytes(): number {
+    const { runBlockBytes, mergeBytes } = this.#host.budget;
+    return Math.max(runBlockBytes, Math.floor(mergeBytes / INTERIM_RUNS));
+  }
+
+  async #intoOneRun(runs: readonly Run[], layout: Layout): Promise<Run> {
+    const run: Spooled[] = [];
+    for await (const block of this.#mergeOnce(runs, layout, true)) run.push(await this.#spool.put(block));
+    return run;
+  }
+
+  async *#mergeOnce(
+    runs: readonly Run[],
+    layout: Layout,
+    keepKeys: boolean,
+    order?: DuckDbOrder,
+  ): AsyncGenerator<Block> {
+    const { compute, budget } = this.#host;
+    const session = compute.open(sum(runs.map(bytesOf)));
+    // A generator that is left suspended never reaches its `finally`.
+    this.#host.defer(session.close);
+    const { id } = session;
+    const blockBytes = keepKeys ? this.#interimBlockBytes : budget.mergedBlockBytes;
+    const runRows = runs.map((run) => sum(run.map((block) => block.rows)));
+    await session.run("startMerge", {
+      id,
+      job: { layout, runRows, blockBytes, keepKeys, dictated: order !== undefined },
+    });
+    const waiting = runs.map((run) => run.values());
+    const nextBlock = (run: number): Spooled => waiting[run]?.next().value as Spooled;
+    let answer: ["block" | "order", Uint8Array] | undefined;
+    for (;;) {
+      const step = session.run(
+        "stepMerge",
+        { id, given: answer?.[0] },
+        answer && [answer[1]],
+        this.#sealed ? 0 : undefined,
+      );
+      const reply = await this.#host.until(step.then((reply) => closedAtEnd(reply, this.#host)));
+      const { report } = reply;
+      answer = undefined;
+      if (report.step === "done") return session.close();
+      if (report.step === "block") yield* blocksOf([report.rows], reply);
+      else if (report.step === "needBlock") answer = ["block", await nextBlock(report.run).take()];
+      else answer = ["order", await this.#host.until((order as DuckDbOrder).next())];
+    }
+  }
+}

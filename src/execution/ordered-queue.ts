@@ -1,0 +1,119 @@
+/** Runs several producers at once and delivers their work in order, holding a bounded number of bytes. */
+
+import type { Context } from "./run.js";
+
+/** How long producers get to close their cursors before the run ends without them. */
+const WIND_DOWN_MS = 2000;
+
+/** Work that has been started. */
+export interface Pending<T> {
+  /** The memory that it holds until it is delivered. */
+  readonly bytes: number;
+  deliver(): AsyncIterable<T>;
+}
+
+export type Producer<T> = () => AsyncIterable<Pending<T>>;
+
+/** Something to wait for, that can happen again and again. */
+class Bell {
+  #ring: (() => void) | undefined;
+
+  wait(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#ring = resolve;
+    });
+  }
+
+  ring(): void {
+    this.#ring?.();
+  }
+}
+
+class Lane<T> {
+  readonly finished: Promise<void>;
+  readonly #queue: Pending<T>[] = [];
+  readonly #added = new Bell();
+  readonly #taken = new Bell();
+  readonly #context: Context;
+  #bytes = 0;
+  #end: { error?: unknown; failed: boolean } | undefined;
+
+  constructor(produce: Producer<T>, limit: number, context: Context) {
+    this.#context = context;
+    this.finished = this.#fill(produce, limit);
+  }
+
+  async #fill(produce: Producer<T>, limit: number): Promise<void> {
+    try {
+      for await (const pending of produce()) {
+        this.#queue.push(pending);
+        this.#bytes += pending.bytes;
+        this.#added.ring();
+        // The next one will be about as large, and has to fit too.
+        while (this.#bytes > 0 && this.#bytes + pending.bytes > limit) await this.#context.until(this.#taken.wait());
+        this.#context.throwIfStopped();
+      }
+      this.#end = { failed: false };
+    } catch (error) {
+      this.#end = { failed: true, error };
+    }
+    this.#added.ring();
+  }
+
+  async *drain(): AsyncGenerator<T> {
+    for (;;) {
+      this.#context.throwIfStopped();
+      const pending = this.#queue.shift();
+      if (pending) {
+        yield* pending.deliver();
+        this.#bytes -= pending.bytes;
+        this.#taken.ring();
+      } else if (this.#end?.failed) throw this.#end.error;
+      else if (this.#end) return;
+      else await this.#context.until(this.#added.wait());
+    }
+  }
+}
+
+/** `leastLaneBytes` is what one producer needs to get on at all. */
+export async function* inOrder<T>(
+  producers: readonly Producer<T>[],
+  leastLaneBytes: number,
+  context: Context,
+): AsyncGenerator<T> {
+  const { settings, budget } = context;
+  const affordable = Math.floor(budget.pipelineBytes / leastLaneBytes);
+  const width = Math.max(
+    1,
+    Math.min(
+      producers.length,
+      settings.concurrency + settings.workers,
+      affordable,
+      context.source.connections ?? Infinity,
+    ),
+  );
+  // Reading a file further ahead than the workers can take only costs memory.
+  const useful = context.source.server ? Infinity : (settings.workers + 1) * leastLaneBytes;
+  const laneBytes = Math.min(budget.pipelineBytes / width, useful);
+  const lanes: Lane<T>[] = [];
+  context.defer(() => windDown(lanes));
+  for (let next = 0; next < producers.length || lanes.length > 0; lanes.shift()) {
+    for (; lanes.length < width && next < producers.length; next++) {
+      lanes.push(new Lane(producers[next] as Producer<T>, laneBytes, context));
+    }
+    yield* (lanes[0] as Lane<T>).drain();
+  }
+}
+
+async function windDown<T>(lanes: readonly Lane<T>[]): Promise<void> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const timeUp = new Promise((resolve) => (timer = setTimeout(resolve, WIND_DOWN_MS)));
+  await Promise.race([Promise.all(lanes.map((lane) => lane.finished)), timeUp]);
+  clearTimeout(timer);
+}
+
+/** Marks a promise as one that will be awaited later, or never, so that its failure is not reported as unhandled. */
+export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => undefined);
+  return promise;
+}

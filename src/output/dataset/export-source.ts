@@ -1,0 +1,43 @@
+/** What an export is of, as the server describes it before any row is read. */
+
+import { hashOf } from "../../cache/entry.js";
+import type { Context } from "../../execution/run.js";
+import { factsOf } from "../../planning/facts.js";
+import { prepare, type Request } from "../../planning/request.js";
+import { hull } from "../../query/region.js";
+import type { Facts, Server } from "../../sources/source.js";
+import type { Task } from "./chunk.js";
+import { type Span, spanOf } from "./time-range.js";
+
+export interface Subject {
+  readonly request: Request;
+  readonly server: Server;
+  readonly facts: Facts;
+  /** Of all that decides which rows are in which file, but for `bounds`. */
+  readonly digest: string;
+  /** Kept apart, so that a range that slides from night to night spoils only its ends. */
+  readonly bounds: Span;
+}
+
+/** Undefined where there is no server to ask, or the caller has said to ask it nothing. */
+export async function subjectOf(
+  { query, partition, view, keep }: Task,
+  context: Context,
+): Promise<Subject | undefined> {
+  const { server } = context.source;
+  const { cache, style } = context.settings;
+  if (!server || cache?.freshness === "trust") return undefined;
+  const request = await prepare(query, { partition }, context);
+  const facts = await factsOf(server, { clock: true }, context);
+  const { timed, filter, timeField, skip, limit, columns } = request;
+  const rows = [server.identity, facts.instance, timed?.rest ?? filter, request.pipeline, timeField, skip, limit];
+  // Left out where they do not apply, so that the digests in stored manifests stay valid.
+  const variants = [keep && "keep", request.time.inObjectIds && "ObjectId time"].filter(Boolean);
+  return {
+    request,
+    server,
+    facts,
+    digest: await hashOf([rows, partition, columns, style, view, ...variants]),
+    bounds: !timed || timed.region.undated ? "all" : spanOf(hull(timed.region)),
+  };
+}

@@ -1,0 +1,62 @@
+/** Finds the chunks that need not be read again. All others are read, and compared with their files by digest. */
+
+import { whatChanged } from "../../changes/detect.js";
+import type { Copy } from "../../changes/verdict.js";
+import type { Context } from "../../execution/run.js";
+import { isVolatile } from "../../query/filter.js";
+import { difference, isEmpty, overlap, UNDATED, union } from "../../query/region.js";
+import type { Subject } from "./export-source.js";
+import { type Chunk, totalOf } from "./manifest.js";
+import type { State } from "./state.js";
+import { regionOfSpan, type Span } from "./time-range.js";
+
+/** `auto` follows the change stream where there is one, and elsewhere compares. `counts` then counts instead. */
+export type Detection = "auto" | "compare" | "counts";
+
+function copyOf({ span, checkpoint, files, ids }: Chunk): Copy {
+  const region = regionOfSpan(span);
+  const rows = totalOf(files, "rows");
+  return { region, checkpoint, rows, indexed: true, parts: files.length > 0 ? [{ region, ids }] : [] };
+}
+
+/** The chunks that the query's bounds cut as they did before. */
+function withinSameBounds(chunks: readonly Chunk[], before: Span, now: Span): Chunk[] {
+  const [a, b] = [regionOfSpan(before), regionOfSpan(now)];
+  const moved = union([difference(a, b), difference(b, a)]);
+  // Bounds decide on arrays of dates too.
+  const spoilt = isEmpty(moved) ? moved : union([moved, UNDATED]);
+  return chunks.filter(({ span }) => !overlap(regionOfSpan(span), spoilt));
+}
+
+export async function unchangedChunks(
+  { contents }: State,
+  detection: Detection,
+  subject: Subject,
+  context: Context,
+): Promise<Chunk[]> {
+  const { request, facts, server } = subject;
+  const { projection, options, pipeline } = request.query;
+  // A pipeline may read other collections, whose changes nothing here would see.
+  const volatile = facts.volatile || pipeline !== undefined || isVolatile([request.filter, projection, options.let]);
+  if (contents?.query !== subject.digest || detection === "compare" || volatile || server.private) return [];
+  const chunks = withinSameBounds(contents.chunks, contents.bounds, subject.bounds);
+
+  const verdicts = await whatChanged(chunks.map(copyOf), {
+    server,
+    facts,
+    filter: request.filter,
+    // Under a skip or limit, a change to any document can move others in or out.
+    timeField: chunks.some(({ span }) => span === "all") ? undefined : request.timed?.field,
+    trustCounts: detection === "counts",
+    ask: context.tryAsk,
+  });
+  const { stats } = context;
+  if (verdicts.some((verdict) => "unknown" in verdict && verdict.streamFailed))
+    context.warn("The change stream since the last export cannot be read, so every partition is read and compared");
+  return chunks.flatMap((chunk, index) => {
+    const verdict = verdicts[index];
+    if (!verdict || "unknown" in verdict) return [];
+    if (stats.freshness !== "counts") stats.freshness = verdict.check;
+    return overlap(verdict.changed, regionOfSpan(chunk.span)) ? [] : [{ ...chunk, checkpoint: verdict.checkpoint }];
+  });
+}

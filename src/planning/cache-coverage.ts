@@ -1,0 +1,93 @@
+/** A query's place in the cache, and what it finds there. */
+
+import { serves } from "../cache/columns.js";
+import { cover } from "../cache/cover.js";
+import { Entry, hashOf } from "../cache/entry.js";
+import type { Span } from "../cache/manifest.js";
+import { refresh } from "../cache/refresh.js";
+import type { Outline } from "../cache/summaries.js";
+import { whyUnprovable } from "../changes/detect.js";
+import type { Context } from "../execution/run.js";
+import { isVolatile } from "../query/filter.js";
+import { overlap } from "../query/region.js";
+import type { Facts, Server } from "../sources/source.js";
+import type { Division } from "./pushdown.js";
+import { type Request, regionOf } from "./request.js";
+
+const OPT_IN =
+  'To trust them while their number is unchanged, which misses updates, pass cache: { freshness: "counts" } or --freshness counts';
+
+export interface Cached {
+  readonly entry: Entry;
+  /** The entry's spans, at least where they overlap the query. */
+  readonly all: readonly Span[];
+  /** Those that the query can use. */
+  readonly usable: readonly Span[];
+  /** Why others that it could have used are fetched again. */
+  readonly refetched?: string;
+}
+
+/** Why a query is neither read from the cache nor written to it, if it is not. */
+export function whyUncached(
+  request: Request,
+  division: Division,
+  facts: Facts | undefined,
+  context: Context,
+): string | undefined {
+  const { settings, source } = context;
+  if (!source.server) return "files are not cached";
+  if (!settings.cache) return "the cache is off";
+  if (request.pipeline) return "the results of a pipeline are not cached";
+  if (settings.snapshot) return "a snapshot reads every chunk at one time";
+  if (source.server.private) return "reads in a transaction, a snapshot session or an encrypting client are not stored";
+  if (request.analysis.mode === "reject") return "the filter is rejected";
+  if (division.read.limit || division.read.skip || request.query.options.singleBatch)
+    return "the server applies skip and limit";
+  const volatile = facts?.volatile || isVolatile([request.filter, request.query.projection, request.query.options.let]);
+  if (volatile) return "the answer can change with no write";
+  const unprovable = facts && settings.cache.freshness === "auto" && whyUnprovable(facts);
+  return unprovable ? `cached rows could not be shown to be current, since ${unprovable}. ${OPT_IN}` : undefined;
+}
+
+/** Without `facts`, the server is asked nothing. */
+export async function lookUp(
+  request: Request,
+  division: Division,
+  facts: Facts | undefined,
+  server: Server,
+  context: Context,
+): Promise<Cached | undefined> {
+  const { cache, nullOnMismatch } = context.settings;
+  if (!cache) return undefined;
+  const { timed, asWritten, query } = request;
+  const filter = timed?.rest ?? request.filter;
+  const id = await hashOf([server.identity, filter, timed?.field, division.read.sort, asWritten && query.projection]);
+  const entry = new Entry(cache.store, id, cache.write, context.warn);
+  const isOurs = ({ instance }: Outline): boolean => !facts || instance === facts.instance;
+  const overlaps = ({ region }: Outline): boolean => overlap(region, regionOf(request));
+  const all = await entry.spans((outline) => !isOurs(outline) || overlaps(outline));
+
+  const ours = all.filter(isOurs);
+  await Promise.all(all.filter((span) => !ours.includes(span)).map((span) => entry.drop(span)));
+  const needs = { projection: division.needed, columns: division.hold, nullOnMismatch };
+  const usable = (cache.read ? ours : []).filter(
+    (span) => Date.now() - span.createdAt < cache.maxAgeMs && overlaps(span) && serves(span, needs),
+  );
+  if (usable.length === 0) return { entry, all, usable };
+  if (cache.freshness === "trust" || !facts) {
+    context.stats.freshness = "trust";
+    return { entry, all, usable };
+  }
+  // Only the spans that would be read are checked, so that an old one beneath them costs nothing.
+  const needed = new Set(cover(regionOf(request), usable).shares.map(({ span }) => span));
+  const checked = usable.filter((span) => needed.has(span));
+  const trustCounts = cache.freshness === "counts";
+  const question = { server, facts, filter, timeField: timed?.field, trustCounts, ask: context.tryAsk };
+  const scanned = async (): Promise<number> =>
+    (await context.tryAsk(() => server.explain(request.filter)))?.collectionScan ? (facts.documents ?? 0) : 0;
+  const { spans, check, unknown } = await refresh(entry, checked, regionOf(request), question, scanned);
+  context.stats.freshness = check;
+  const refetched = unknown && `cached rows are fetched again, since ${unknown}${trustCounts ? "" : `. ${OPT_IN}`}`;
+  const changed = new Map(spans.map((span) => [span.id, span]));
+  return { entry, all: all.map((span) => changed.get(span.id) ?? span), usable: spans, refetched };
+}

@@ -1,0 +1,165 @@
+/** A `find()` and the caller's options, read together. Nothing here asks the source, except for a time field. */
+
+import type { Document } from "../bson/values.js";
+import type { Columns, Partitioning, Shape } from "../core/protocol.js";
+import { Xlr8Error } from "../errors.js";
+import type { Context } from "../execution/run.js";
+import { analyse } from "../query/classify.js";
+import { allOf, type Filter, splitTimeRange } from "../query/filter.js";
+import { type Projection, parseProjection, projectColumns } from "../query/projection.js";
+import { EVERYTHING, isEmpty, type Region } from "../query/region.js";
+import { localSortFields, parseSort, type SortEntry, type SortField } from "../query/sort.js";
+import { expandParent, styled } from "../schema/layout.js";
+import { parsePath } from "../schema/paths.js";
+import { type TimeField, type TimeSettings, timeFieldOf } from "./time-field.js";
+
+/** Options that make the result depend on one particular cursor. */
+const CURSOR_OPTIONS = ["min", "max", "returnKey", "showRecordId", "singleBatch"];
+
+export interface Query {
+  readonly filter: unknown;
+  /** In place of all but `options`. */
+  readonly pipeline?: readonly Document[];
+  /** With a pipeline: what narrows the documents that go into it. */
+  readonly input?: TimeSettings;
+  readonly sort?: unknown;
+  readonly projection?: unknown;
+  readonly limit?: number;
+  readonly skip?: number;
+  /** The driver's other options. */
+  readonly options: Document;
+}
+
+/** What the caller will do with the rows. */
+export interface Goal {
+  /** Whole documents are wanted: `inferred` if that holds only where no schema is declared. */
+  readonly documents?: "always" | "inferred";
+  /** The documents as the source has them, whatever the schema. */
+  readonly raw?: boolean;
+  /** With `raw`: the fields that are wanted. Unlike in a projection, the source need not know them. */
+  readonly only?: Projection;
+  readonly partition?: { readonly everyMs?: number; readonly by: readonly string[] };
+  /** The whole result ends up in memory anyway, so nothing is gained by spilling it. */
+  readonly inMemory?: boolean;
+  /** The rows are some of a larger result, so it means nothing if there are none. */
+  readonly partial?: boolean;
+  /** The rows will be stored with a checkpoint, even if not in the cache. */
+  readonly checkpoint?: boolean;
+  /** The rows are part of a data set. Given their shape, this gives the one that the columns are inferred from. */
+  readonly wholeShape?: (own: Shape) => Shape;
+}
+
+export interface Request {
+  readonly query: Query;
+  /** The caller's filter, narrowed by `start` and `end`. */
+  readonly filter: Filter;
+  /** The caller's pipeline, narrowed likewise. */
+  readonly pipeline: readonly Document[] | undefined;
+  readonly analysis: ReturnType<typeof analyse>;
+  readonly timeField: string | undefined;
+  readonly time: TimeField;
+  /** The filter as a plain range of times and all the rest, where it can be split and cached so. */
+  readonly timed: { readonly field: string; readonly rest: Filter; readonly region: Region } | undefined;
+  readonly sort: readonly SortEntry[];
+  /** Undefined where only the server can do the sort, or the projection. */
+  readonly sortFields: readonly SortField[] | undefined;
+  readonly projection: Projection | undefined;
+  /** Why the server must run the whole query as it is written, if it must. */
+  readonly asWritten: string | undefined;
+  readonly skip: number;
+  readonly limit: number;
+  readonly columns: Columns;
+  readonly asDocuments: boolean;
+  readonly partition: Partitioning | undefined;
+}
+
+export function regionOf(request: Request): Region {
+  return request.timed?.region ?? EVERYTHING;
+}
+
+/** The stages, with the collection's own bounds before all but one that the server wants first. */
+export function withNarrowedInput(pipeline: readonly Document[], narrowing: Filter | undefined): Document[] {
+  const place = Object.keys(pipeline[0] ?? {}).some((name) => /^\$(match|geoNear|search)$/.test(name)) ? 1 : 0;
+  return [...pipeline.slice(0, place), ...(narrowing ? [{ $match: narrowing }] : []), ...pipeline.slice(place)];
+}
+
+async function withInputBounds(query: Query, context: Context): Promise<Query> {
+  const { pipeline, input } = query;
+  if (!pipeline || !input || !(input.start || input.end)) return query;
+  const { narrowing } = await timeFieldOf({ filter: pipeline[0]?.$match }, input, context);
+  return { ...query, input: undefined, pipeline: withNarrowedInput(pipeline, narrowing) };
+}
+
+function reasonToRunAsWritten(query: Query, sortFields: unknown, projection: unknown): string | undefined {
+  if (query.pipeline) return "A pipeline is run as it is written";
+  const option = CURSOR_OPTIONS.find((name) => query.options[name]);
+  if (option) return `The ${option} option belongs to one cursor`;
+  if (!projection)
+    return "The projection computes fields, which the server does. Keep or drop plain fields to read in parallel";
+  if (!sortFields) return "The sort is one that only the server can do";
+  return (query.limit ?? 0) < 0 ? "A negative limit asks for a single batch" : undefined;
+}
+
+/** A file has one order, and no batches. */
+function asLocal(query: Query): Query {
+  const [first, ...others] = parseSort(query.sort);
+  const isNatural = first?.[0] === "$natural" && first[1] === 1 && others.length === 0;
+  return { ...query, sort: isNatural ? undefined : query.sort, limit: query.limit && Math.abs(query.limit) };
+}
+
+export async function prepare(asked: Query, goal: Goal, context: Context): Promise<Request> {
+  const { server } = context.source;
+  const query = server ? await withInputBounds(asked, context) : asLocal(asked);
+  const { style } = context.settings;
+  const { skip = 0, limit = 0 } = query;
+  if (!Number.isSafeInteger(skip) || skip < 0 || !Number.isSafeInteger(limit)) {
+    throw new Xlr8Error(
+      "INVALID_QUERY",
+      `skip and limit must be whole numbers, and skip not negative; got ${skip} and ${limit}`,
+    );
+  }
+  if (query.options.tailable) throw new Xlr8Error("UNSUPPORTED", "A tailable cursor never ends, so it makes no table");
+
+  const use = { filter: query.filter, computed: Boolean(query.pipeline), windows: Boolean(goal.partition?.everyMs) };
+  const time = await timeFieldOf({ ...use, chunks: Boolean(context.settings.chunkMs) }, context.settings, context);
+  const { name: timeName, field: timeField, narrowing } = time;
+  const filter = query.pipeline ? {} : allOf(query.filter as Filter, narrowing);
+  const analysis = analyse(filter, timeField, query.sort);
+
+  const declared = context.settings.columns ?? context.source.columns;
+  const sort = parseSort(query.sort);
+  const sortFields = localSortFields(sort, declared);
+  const projection = parseProjection(query.projection);
+  const asWritten = reasonToRunAsWritten(query, sortFields, projection);
+  const kept = declared && projection ? projectColumns(declared, projection) : declared;
+  if (kept?.length === 0 && !goal.raw)
+    throw new Xlr8Error("INVALID_QUERY", "The projection leaves none of the schema's fields");
+
+  const split =
+    server && timeField && !time.inObjectIds && analysis.mode === "parallel" && !asWritten
+      ? splitTimeRange(filter, timeField)
+      : undefined;
+  const { everyMs, by } = goal.partition ?? {};
+  return {
+    query,
+    filter,
+    pipeline: query.pipeline && [...query.pipeline, ...(narrowing ? [{ $match: narrowing }] : [])],
+    analysis,
+    timeField,
+    time,
+    timed: timeField && split && !isEmpty(split.region) ? { field: timeField, ...split } : undefined,
+    sort,
+    sortFields,
+    projection,
+    asWritten,
+    skip,
+    limit,
+    columns: kept?.length ? { kind: "declared", layout: styled(kept, style) } : { kind: "inferred", style },
+    asDocuments: goal.documents === "always" || (goal.documents === "inferred" && !kept),
+    partition: by && {
+      windows: everyMs ? { path: parsePath(timeName ?? ""), milliseconds: everyMs } : undefined,
+      by: by.flatMap((name) => expandParent(parsePath(name), declared)),
+      open: !declared,
+    },
+  };
+}

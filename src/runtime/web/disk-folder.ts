@@ -1,5 +1,0 @@
-import { noDisk } from "./no-disk.js";
-
-export function diskFolder(name: string): never {
-  throw noDisk(`write ${name} to`, "Give an s3:// address, or use streamToCallback()");
-}

@@ -1,7 +1,0 @@
-import { platform } from "../platform.js";
-import { noDisk } from "./no-disk.js";
-
-export function diskStore(): never {
-  const store = platform.name === "workerd" ? "r2Store(bucket)" : "opfsStore()";
-  throw noDisk("keep a cache on", `Give a store, such as cache: { store: ${store} }`);
-}

@@ -1,0 +1,77 @@
+/**
+ * Reads one chunk, through failures.
+ *
+ * A cursor cannot be resumed, so a retry runs the chunk's query again and passes over as many documents as were
+ * already taken. Their digest must be the same as before: then what was delivered plus what follows is exactly
+ * the second run's result. This needs no sort, no index and no memory of ids.
+ */
+
+import { digest } from "../core/local.js";
+import { Xlr8Error } from "../errors.js";
+import type { Converting, Covered, Piece } from "../execution/convert.js";
+import type { Pending } from "../execution/ordered-queue.js";
+import type { Context } from "../execution/run.js";
+import type { ClusterTime } from "../query/cluster-time.js";
+import type { Facts, Page, Read } from "./source.js";
+
+type Start = (page: Page, skip: number) => Converting;
+
+function changed(): Xlr8Error {
+  const message =
+    "A cursor was lost, and its documents had changed by the time it was opened again. Run the query again, or pass snapshot: true";
+  return new Xlr8Error("RESULT_CHANGED", message);
+}
+
+/** Rows that are stored with a checkpoint must not come from a secondary that is behind it. */
+export function waitFor(facts: Facts | undefined): ClusterTime | undefined {
+  return facts?.clock?.lagging ? facts.clock.settled : undefined;
+}
+
+export async function* pagesOf(read: Read, context: Context): AsyncGenerator<Page> {
+  const abort = new AbortController();
+  const forget = context.onStop((reason) => abort.abort(reason));
+  const pages = context.source
+    .pages(read, abort.signal, (error, failures) => context.backOff(error, failures))
+    [Symbol.asyncIterator]();
+  try {
+    for (;;) {
+      const { done, value } = await context.request(() => pages.next());
+      if (done) return;
+      yield value;
+    }
+  } finally {
+    forget();
+    await pages.return?.();
+  }
+}
+
+export async function* fetchChunk(planned: Read, start: Start, context: Context): AsyncGenerator<Pending<Piece>> {
+  // The workers count the documents, which spares this thread a pass over each page.
+  const taken: Promise<Covered>[] = [];
+  let read = planned;
+  for (let failures = 1; ; failures++) {
+    const before = await Promise.all(taken);
+    let toPass = before.reduce((sum, { documents }) => sum + documents, 0);
+    let unmatched = before.reduce((sum, { digest }) => sum + digest, 0n);
+    try {
+      for await (const page of pagesOf(read, context)) {
+        context.stats.fetchedBytes += page.bytes.length;
+        const passed = toPass && Math.min(toPass, page.documents);
+        if (passed > 0) unmatched -= digest(page.bytes, page.framing, passed);
+        toPass -= passed;
+        if (toPass === 0 && BigInt.asUintN(64, unmatched) !== 0n) throw changed();
+        if (passed > 0 && passed === page.documents) continue;
+        const pending = start(page, passed);
+        taken.push(pending.covered);
+        failures = 1;
+        yield pending;
+      }
+      if (toPass > 0) throw changed();
+      return;
+    } catch (error) {
+      // The index was chosen on one member, and another may lack it.
+      if (read.hint && context.source.lacksIndex?.(error)) read = { ...read, hint: undefined };
+      else await context.backOff(error, failures);
+    }
+  }
+}
