@@ -6,13 +6,13 @@ import { rowsOf, type Span } from "./manifest.js";
 const SMALL_SPAN_ROWS = 2000;
 const MAX_SMALL_SPANS = 32;
 
-export interface Share {
+export interface SpanSlice {
   readonly span: Span;
   readonly region: Region;
 }
 
 export interface Cover {
-  readonly shares: readonly Share[];
+  readonly slices: readonly SpanSlice[];
   readonly gap: Region;
 }
 
@@ -23,30 +23,30 @@ export function byStart(a: { region: Region }, b: { region: Region }): number {
 
 /** Earlier spans in the list are preferred. */
 export function cover(wanted: Region, spans: readonly Span[]): Cover {
-  const shares: Share[] = [];
+  const slices: SpanSlice[] = [];
   let gap = wanted;
   for (const span of spans) {
     const region = intersection([gap, span.region]);
     if (isEmpty(region)) continue;
-    shares.push({ span, region });
+    slices.push({ span, region });
     gap = difference(gap, region);
   }
-  return { shares: shares.sort(byStart), gap };
+  return { slices: slices.sort(byStart), gap };
 }
 
 /** A dashboard on a live collection adds a sliver at each refresh. Now and then they are fetched again as one. */
-export function withSliversRefetched({ shares, gap }: Cover): Cover {
-  const slivers: Share[] = [];
+export function withSliversRefetched({ slices, gap }: Cover): Cover {
+  const slivers: SpanSlice[] = [];
   let edge = gap.ranges.at(-1)?.from;
-  for (const share of [...shares].reverse()) {
-    if (hull(share.region).to !== edge) continue;
-    if (rowsOf(share.span) >= SMALL_SPAN_ROWS) break;
-    slivers.push(share);
-    edge = hull(share.region).from;
+  for (const slice of [...slices].reverse()) {
+    if (hull(slice.region).to !== edge) continue;
+    if (rowsOf(slice.span) >= SMALL_SPAN_ROWS) break;
+    slivers.push(slice);
+    edge = hull(slice.region).from;
   }
-  if (slivers.length < MAX_SMALL_SPANS) return { shares, gap };
+  if (slivers.length < MAX_SMALL_SPANS) return { slices, gap };
   return {
-    shares: shares.filter((share) => !slivers.includes(share)),
+    slices: slices.filter((slice) => !slivers.includes(slice)),
     gap: union([gap, ...slivers.map(({ region }) => region)]),
   };
 }

@@ -6,7 +6,7 @@ import { canonical } from "../query/filter.js";
 import { prepareCore } from "../runtime/wasm.js";
 import type { Store, StoredFile } from "../stores/store.js";
 import { decodeManifest, encodeManifest, parseKey, ROOT, type Shard, type Span, sizeOf } from "./manifest.js";
-import { type Outline, outlinesOf } from "./summaries.js";
+import { type SpanSummary, summariesOf } from "./summaries.js";
 
 const READS_AT_ONCE = 32;
 const SPAN_ID_LENGTH = 12;
@@ -39,14 +39,14 @@ export class Entry {
   written = 0;
   readonly #store: Store;
   readonly #folder: string;
-  readonly #outlines: Map<string, Outline>;
+  readonly #summaries: Map<string, SpanSummary>;
   readonly #warn: (message: string) => void;
   #writable: boolean;
 
   constructor(store: Store, id: string, writable: boolean, warn: (message: string) => void) {
     this.#store = store;
     this.#folder = `${ROOT}${id}/`;
-    this.#outlines = outlinesOf(store, id);
+    this.#summaries = summariesOf(store, id);
     this.#writable = writable;
     this.#warn = warn;
   }
@@ -56,9 +56,9 @@ export class Entry {
   }
 
   /** The spans that have all their shards, at the right sizes. Some of those that do not `matter` are left out. */
-  async spans(matters: (outline: Outline) => boolean): Promise<Span[]> {
+  async spans(matters: (summary: SpanSummary) => boolean): Promise<Span[]> {
     const needless = new Set<string>();
-    for (const [id, outline] of this.#outlines) if (!matters(outline)) needless.add(id);
+    for (const [id, summary] of this.#summaries) if (!matters(summary)) needless.add(id);
     const present = new Set<string>();
     const wanted = (key: string): boolean => {
       const id = key.slice(this.#folder.length, this.#folder.length + SPAN_ID_LENGTH);
@@ -67,12 +67,12 @@ export class Entry {
     };
     try {
       const files = (await this.#store.list(this.#folder, wanted)).filter(({ key }) => wanted(key));
-      for (const id of this.#outlines.keys()) if (!present.has(id)) this.#outlines.delete(id);
+      for (const id of this.#summaries.keys()) if (!present.has(id)) this.#summaries.delete(id);
       const sizes = new Map(files.map(({ key, size }) => [key, size]));
       const isWhole = (span: Span): boolean =>
         span.shards.every((shard) => sizes.get(this.#folder + shard.file) === sizeOf(shard));
       const spans = await readSpans(this.#store, files);
-      for (const span of spans) this.#outline(span);
+      for (const span of spans) this.#summary(span);
       await Promise.all(spans.filter((span) => !isWhole(span)).map((span) => this.drop(span)));
       return spans.filter(isWhole);
     } catch (error) {
@@ -120,12 +120,12 @@ export class Entry {
     return this.#writable;
   }
 
-  #outline({ id, region, instance }: Span): void {
-    this.#outlines.set(id, { region, instance });
+  #summary({ id, region, instance }: Span): void {
+    this.#summaries.set(id, { region, instance });
   }
 
   save(span: Span): Promise<boolean> {
-    this.#outline(span);
+    this.#summary(span);
     return this.put(`${span.id}.json`, encodeManifest(span));
   }
 

@@ -1,6 +1,6 @@
 /** Takes what has changed on the server out of the cache's spans. */
 
-import { type Question, whatChanged, without } from "../changes/detect.js";
+import { type ChangeQuery, whatChanged, without } from "../changes/detect.js";
 import type { Check, Copy, Verdict } from "../changes/verdict.js";
 import { contains, isEmpty, overlap, type Region } from "../query/region.js";
 import type { Entry } from "./entry.js";
@@ -36,7 +36,7 @@ export async function refresh(
   entry: Entry,
   spans: readonly Span[],
   wanted: Region,
-  question: Omit<Question, "maxEntries">,
+  question: Omit<ChangeQuery, "maxEntries">,
   scanned: () => Promise<number>,
 ): Promise<Refreshed> {
   const copies = spans.map(copyOf);

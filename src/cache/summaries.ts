@@ -4,17 +4,17 @@ import type { Store } from "../stores/store.js";
 import { setRecent } from "../util/recent.js";
 import type { Span } from "./manifest.js";
 
-/** A span's region can only shrink, so an outline never hides a span that would have been of use. */
-export type Outline = Pick<Span, "region" | "instance">;
+/** A span's region can only shrink, so a summary never hides a span that would have been of use. */
+export type SpanSummary = Pick<Span, "region" | "instance">;
 
 const MOST_ENTRIES = 200;
-const seen = new WeakMap<Store, Map<string, Map<string, Outline>>>();
+const seen = new WeakMap<Store, Map<string, Map<string, SpanSummary>>>();
 
-/** The outlines of one entry, by the ids of their spans. */
-export function outlinesOf(store: Store, entry: string): Map<string, Outline> {
-  const entries = seen.get(store) ?? new Map<string, Map<string, Outline>>();
-  const outlines = entries.get(entry) ?? new Map<string, Outline>();
-  setRecent(entries, entry, outlines, MOST_ENTRIES);
+/** The summaries of one entry, by the ids of their spans. */
+export function summariesOf(store: Store, entry: string): Map<string, SpanSummary> {
+  const entries = seen.get(store) ?? new Map<string, Map<string, SpanSummary>>();
+  const summaries = entries.get(entry) ?? new Map<string, SpanSummary>();
+  setRecent(entries, entry, summaries, MOST_ENTRIES);
   seen.set(store, entries);
-  return outlines;
+  return summaries;
 }

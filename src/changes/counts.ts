@@ -13,7 +13,7 @@ export interface Counting {
   readonly filter: Filter;
   readonly timeField: string | undefined;
   /** Asks the server, within the query's limits. Gives undefined if that fails. */
-  ask<T>(question: () => Promise<T>): Promise<T | undefined>;
+  ask<T>(query: () => Promise<T>): Promise<T | undefined>;
 }
 
 /** The region that has changed of each copy. */

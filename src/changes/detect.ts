@@ -4,13 +4,13 @@ import { type ClusterTime, earliest, isBefore, latest } from "../query/cluster-t
 import { difference, NOTHING, overlap, type Region, union } from "../query/region.js";
 import type { Clock, Facts } from "../sources/source.js";
 import { type Counting, compareCounts } from "./counts.js";
-import { Damage } from "./invalidation.js";
+import { Invalidation } from "./invalidation.js";
 import type { Checkpoint, Copy, Verdict } from "./verdict.js";
 
 /** Each look at the change stream is short. After this many in a row that get nowhere, it is given up. */
 const MAX_STALLS = 5;
 
-export interface Question extends Counting {
+export interface ChangeQuery extends Counting {
   readonly facts: Pick<Facts, "clock" | "unwatched">;
   /** The caller accepts equal counts where nothing can be proved. */
   readonly trustCounts: boolean;
@@ -19,7 +19,7 @@ export interface Question extends Counting {
 }
 
 /** Why no copy of this collection can be shown to be current, if none can. */
-export function whyUnprovable({ clock, unwatched }: Question["facts"]): string | undefined {
+export function whyUnprovable({ clock, unwatched }: ChangeQuery["facts"]): string | undefined {
   return clock?.epoch ? undefined : (unwatched ?? "the server gives no change stream");
 }
 
@@ -32,33 +32,38 @@ function whyDetached({ checkpoint }: Copy, clock: Clock): string | undefined {
 }
 
 /** Reports the changes from `since` on, and gives the time up to which none is missing. */
-async function follow(since: ClusterTime, clock: Clock, damage: Damage, question: Question): Promise<ClusterTime> {
-  const { server, timeField, ask } = question;
+async function follow(
+  since: ClusterTime,
+  clock: Clock,
+  invalidation: Invalidation,
+  query: ChangeQuery,
+): Promise<ClusterTime> {
+  const { server, timeField, ask } = query;
   const until = clock.latest;
   let reached = since;
   for (let stalls = 0; isBefore(reached, until) && stalls < MAX_STALLS; ) {
     // A proxy that gives no epoch does not know this field either.
-    const maxEntries = clock.epoch ? await question.maxEntries?.() : undefined;
+    const maxEntries = clock.epoch ? await query.maxEntries?.() : undefined;
     const next =
-      (await ask(() => server.changes({ since: reached, until, timeField, maxEntries }, damage.add))) ?? reached;
+      (await ask(() => server.changes({ since: reached, until, timeField, maxEntries }, invalidation.add))) ?? reached;
     stalls = isBefore(reached, next) ? 0 : stalls + 1;
     reached = latest([reached, next]);
-    if (question.maxEntries) break;
+    if (query.maxEntries) break;
   }
   return reached;
 }
 
-async function byChangeStream(copies: readonly Copy[], clock: Clock, question: Question) {
-  const damage = new Damage(copies, question.timeField !== undefined);
+async function byChangeStream(copies: readonly Copy[], clock: Clock, query: ChangeQuery) {
+  const invalidation = new Invalidation(copies, query.timeField !== undefined);
   const since = earliest(copies.map(({ checkpoint }) => checkpoint as Checkpoint).map(({ t, i }) => ({ t, i })));
-  const reached = await follow(since, clock, damage, question);
+  const reached = await follow(since, clock, invalidation, query);
   // A checkpoint moves only over history that was read, and that every member has.
   const moved = earliest([reached, clock.settled]);
   const entries = copies.map((copy) => {
     const old = copy.checkpoint as Checkpoint;
     const checkpoint = isBefore(old, moved) ? { ...moved, epoch: old.epoch } : old;
     const complete = !isBefore(latest([old, reached]), clock.latest);
-    return [copy, { changed: damage.of(copy), checkpoint, complete }] as const;
+    return [copy, { changed: invalidation.of(copy), checkpoint, complete }] as const;
   });
   return new Map(entries);
 }
@@ -70,13 +75,13 @@ export function without<T extends Pick<Copy, "region" | "rows">>(copy: T, parts:
 }
 
 /** One verdict for each copy. */
-export async function whatChanged(copies: readonly Copy[], question: Question): Promise<Verdict[]> {
-  const { facts, trustCounts } = question;
+export async function whatChanged(copies: readonly Copy[], query: ChangeQuery): Promise<Verdict[]> {
+  const { facts, trustCounts } = query;
   const { clock } = facts;
   const followable = copies.filter(
     (copy) => clock && copy.checkpoint && !whyDetached(copy, clock) && (copy.checkpoint.epoch || trustCounts),
   );
-  const followed = clock && followable.length > 0 ? await byChangeStream(followable, clock, question) : undefined;
+  const followed = clock && followable.length > 0 ? await byChangeStream(followable, clock, query) : undefined;
 
   const verdicts = new Map<Copy, Verdict>();
   for (const copy of copies) {
@@ -96,7 +101,7 @@ export async function whatChanged(copies: readonly Copy[], question: Question): 
   const seenIn = (copy: Copy): Region => followed?.get(copy)?.changed ?? NOTHING;
   const counted = await compareCounts(
     rest.map((copy) => without(copy, copy.parts, seenIn(copy))),
-    question,
+    query,
   );
   for (const [index, copy] of rest.entries()) {
     const checkpoint = followed?.get(copy)?.checkpoint ?? copy.checkpoint;

@@ -23,7 +23,7 @@ function mayHold(ids: IdRange, key: IdKey): boolean {
   return typeof key === "string" && key >= ids[0] && key <= String(ids[1]);
 }
 
-class CopyDamage {
+class CopyInvalidation {
   readonly copy: Copy;
   readonly spoilt = new Set<Region>();
   readonly intact: Set<Copy["parts"][number]>;
@@ -41,19 +41,19 @@ class CopyDamage {
 }
 
 /** Every copy must have a checkpoint. */
-export class Damage {
-  readonly #copies: ReadonlyMap<Copy, CopyDamage>;
+export class Invalidation {
+  readonly #copies: ReadonlyMap<Copy, CopyInvalidation>;
   readonly #byTime: boolean;
   /** Those that an event can still spoil by its `_id`. */
-  readonly #withRows: Set<CopyDamage>;
+  readonly #withRows: Set<CopyInvalidation>;
   /** The range of all their `_id`s, so that most events cost one comparison. */
   readonly #ids: IdRange;
   /** The copies that held the last time looked up, and the stretch around it in which no copy starts or ends. */
-  #near = { from: 0, to: 0, copies: [] as CopyDamage[] };
+  #near = { from: 0, to: 0, copies: [] as CopyInvalidation[] };
 
   /** Without `byTime`, any change spoils all of a copy. */
   constructor(copies: readonly Copy[], byTime: boolean) {
-    this.#copies = new Map(copies.map((copy) => [copy, new CopyDamage(copy)]));
+    this.#copies = new Map(copies.map((copy) => [copy, new CopyInvalidation(copy)]));
     this.#byTime = byTime;
     this.#withRows = new Set([...this.#copies.values()].filter(({ intact }) => intact.size > 0));
     const ids = copies.flatMap(({ parts }) => parts.map(({ ids }) => ids));
@@ -83,7 +83,7 @@ export class Damage {
   };
 
   of(copy: Copy): Region {
-    const { spoilt, first, last } = this.#copies.get(copy) as CopyDamage;
+    const { spoilt, first, last } = this.#copies.get(copy) as CopyInvalidation;
     return union([...spoilt, dated({ from: first, to: last + 1 })]);
   }
 
@@ -97,9 +97,9 @@ export class Damage {
     }
   }
 
-  #around(time: number): CopyDamage[] {
+  #around(time: number): CopyInvalidation[] {
     if (time >= this.#near.from && time < this.#near.to) return this.#near.copies;
-    const near = { from: -Infinity, to: Infinity, copies: [] as CopyDamage[] };
+    const near = { from: -Infinity, to: Infinity, copies: [] as CopyInvalidation[] };
     for (const one of this.#copies.values()) {
       const { from, to } = hull(one.copy.region);
       if (time >= from && time < to) near.copies.push(one);

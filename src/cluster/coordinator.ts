@@ -7,9 +7,9 @@ import type { Context } from "../execution/run.js";
 import type { Job } from "../output/dataset/chunk.js";
 import type { Cluster, Dispatch } from "../output/dataset/export.js";
 import { digestOf } from "../output/dataset/manifest.js";
-import { describeSpan } from "../output/dataset/time-range.js";
+import { describeRange } from "../output/dataset/time-range.js";
 import type { Folder } from "../stores/folder.js";
-import { digestOfOrder, encodeOrder } from "./export-spec.js";
+import { digestOfSpec, encodeSpec } from "./export-spec.js";
 import { type Connection, declinesKey, failureOf, type JobData, type JobResult } from "./queue.js";
 
 const DEFAULT_READS = 8;
@@ -61,14 +61,14 @@ export class Coordinator implements Cluster {
   }
 
   open: Cluster["open"] = async (folder, run, setup) => {
-    const order = encodeOrder(folder.address, run, setup);
+    const order = encodeSpec(folder.address, run, setup);
     await this.#onQueue(async () => {
       const reads = this.#reads ?? (await this.#queue.getGlobalConcurrency()) ?? DEFAULT_READS;
       await this.#queue.setGlobalConcurrency(reads);
     });
     const prefix = `${digestOf(folder.address)}-${run}-`;
-    const digest = digestOfOrder(order);
-    const format = setup.task.keep || setup.subject?.request.time.inObjectIds ? 2 : 1;
+    const digest = digestOfSpec(order);
+    const format = setup.task.keep || setup.origin?.request.time.inObjectIds ? 2 : 1;
     const declines = { key: declinesKey(this.#queue, digest), told: new Set<string>() };
     return {
       order: digest,
@@ -146,7 +146,7 @@ export class Coordinator implements Cluster {
       const made = stored.attemptsMade + stored.stalledCounter;
       const tries = made > 1 ? ` after ${made} tries` : "";
       const why = /^job stalled/.test(cause.message) ? "its workers died or stopped answering" : cause.message;
-      throw new Xlr8Error("EXPORT_FAILED", `The chunk of ${describeSpan(span)} failed${tries}: ${why}`, { cause });
+      throw new Xlr8Error("EXPORT_FAILED", `The chunk of ${describeRange(span)} failed${tries}: ${why}`, { cause });
     });
   }
 

@@ -10,7 +10,7 @@ import { hostname } from "node:os";
 import type { Job, Queue, Worker } from "bullmq";
 import { warn } from "../runtime/warn.js";
 import { setRecent } from "../util/recent.js";
-import { digestOfOrder } from "./export-spec.js";
+import { digestOfSpec } from "./export-spec.js";
 import { type Connection, declinesKey, failureOf, type JobData, type JobResult } from "./queue.js";
 
 type QueuedJob = Job<JobData, JobResult>;
@@ -36,7 +36,7 @@ interface Declined {
   readonly untaken: Map<string | undefined, { readonly since: number; handBacks: number }>;
 }
 
-const exportOf = (job: QueuedJob): string => digestOfOrder(String(job.data?.order));
+const exportOf = (job: QueuedJob): string => digestOfSpec(String(job.data?.order));
 
 export class Decliner {
   readonly #connection: Connection;

@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import type { Document } from "../bson/values.js";
 import { messageOf, Xlr8Error } from "../errors.js";
-import type { Task } from "../output/dataset/chunk.js";
+import type { ExportTask } from "../output/dataset/chunk.js";
 import type { Setup } from "../output/dataset/export.js";
 import type { Query } from "../planning/request.js";
 import type { Settings } from "../planning/settings.js";
@@ -13,7 +13,7 @@ import { BSON } from "../runtime/bson.js";
 import { DriverServer } from "../sources/driver/server.js";
 
 /** Every job carries the order. */
-const MAX_ORDER_BYTES = 1 << 20;
+const MAX_SPEC_BYTES = 1 << 20;
 /** The options of `find()` whose values are compared with documents, and so must keep their exact types. */
 const TYPED_OPTIONS = ["let", "min", "max", "comment"];
 const PLAIN_OPTIONS = [
@@ -37,12 +37,12 @@ type SharedSettings = Pick<
   "columns" | "style" | "timeField" | "nullOnMismatch" | "merge" | "snapshot" | "start" | "end"
 >;
 
-export interface Order {
+export interface ExportSpec {
   readonly run: string;
   readonly folder: string;
   readonly namespace: string;
   readonly uuid: string | undefined;
-  readonly task: Task;
+  readonly task: ExportTask;
   readonly settings: SharedSettings;
 }
 
@@ -114,11 +114,11 @@ function shared({
   };
 }
 
-export function encodeOrder(folder: string, run: string, setup: Pick<Setup, "task" | "subject" | "settings">): string {
-  const { task, subject, settings } = setup;
-  if (!(subject?.server instanceof DriverServer)) throw unsupported("workers read from MongoDB servers only");
+export function encodeSpec(folder: string, run: string, setup: Pick<Setup, "task" | "origin" | "settings">): string {
+  const { task, origin, settings } = setup;
+  if (!(origin?.server instanceof DriverServer)) throw unsupported("workers read from MongoDB servers only");
   if (task.query.pipeline) throw unsupported("a pipeline runs as one cursor. Export it with no queue");
-  const { server, facts } = subject;
+  const { server, facts } = origin;
   if (server.private) throw unsupported("it runs in a transaction, a snapshot session or an encrypting client");
   const query = packQuery(task.query, Boolean((server.identity as Document).ignoreUndefined));
   const { namespace } = server;
@@ -130,15 +130,15 @@ export function encodeOrder(folder: string, run: string, setup: Pick<Setup, "tas
     task: { ...task, query },
     settings: shared(settings),
   });
-  if (text.length <= MAX_ORDER_BYTES) return text;
+  if (text.length <= MAX_SPEC_BYTES) return text;
   throw new Xlr8Error("LIMIT_EXCEEDED", "The query and schema are over 1 MiB as text, and every job would carry them");
 }
 
-export function decodeOrder(text: string): Order {
+export function decodeSpec(text: string): ExportSpec {
   const order = JSON.parse(text);
   return { ...order, task: { ...order.task, query: unpackQuery(order.task.query) }, settings: shared(order.settings) };
 }
 
-export function digestOfOrder(text: string): string {
+export function digestOfSpec(text: string): string {
   return createHash("sha256").update(text).digest("hex");
 }

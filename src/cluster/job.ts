@@ -11,14 +11,14 @@ import { folderAt } from "../output/files.js";
 import type { Settings } from "../planning/settings.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { isS3, type S3Options } from "../stores/s3/config.js";
-import { decodeOrder, digestOfOrder, type Order } from "./export-spec.js";
+import { decodeSpec, digestOfSpec, type ExportSpec } from "./export-spec.js";
 import { Unfit } from "./fault.js";
 import { JOB_FORMATS, type JobData, type JobResult } from "./queue.js";
 
 /** Longer than any chunk. With one request at a time, cutting it further would only cost the server counts. */
 const UNCUT_MS = 2 ** 52;
 
-export interface Station {
+export interface WorkerConfig {
   readonly client: MongoClient;
   readonly settings: Settings;
   readonly s3: S3Options | undefined;
@@ -31,14 +31,14 @@ function isWithin(address: string, root: string): boolean {
   return path === root || path.startsWith(root.endsWith(mark) ? root : root + mark);
 }
 
-function collectionOf({ namespace }: Order, client: MongoClient): Collection {
+function collectionOf({ namespace }: ExportSpec, client: MongoClient): Collection {
   const dot = namespace.indexOf(".");
   return client.db(namespace.slice(0, dot)).collection(namespace.slice(dot + 1));
 }
 
 /** On another server the query would give other rows, or none, and no error. */
 async function checkSameCollection(
-  order: Order,
+  order: ExportSpec,
   client: MongoClient,
   source: DriverSource,
   context: Context,
@@ -53,10 +53,10 @@ async function checkSameCollection(
   throw new Xlr8Error("EXPORT_FAILED", message);
 }
 
-function orderOf(data: JobData, { allowed }: Station): Order {
+function specOf(data: JobData, { allowed }: WorkerConfig): ExportSpec {
   if (!JOB_FORMATS.includes(data?.format))
     throw new Xlr8Error("UNSUPPORTED", "A worker does not know this job's format. Run one release on all machines");
-  const order = decodeOrder(data.order);
+  const order = decodeSpec(data.order);
   if (allowed && !allowed.some((root) => isWithin(order.folder, root)))
     throw new Xlr8Error("UNAUTHORIZED", `A worker is not allowed to write to ${order.folder}`);
   return order;
@@ -72,25 +72,25 @@ async function check<T>(step: () => T | Promise<T>): Promise<T> {
 }
 
 export class JobRunner {
-  readonly #station: Station;
+  readonly #config: WorkerConfig;
   /** The latest order whose collection was found to be this worker's. */
   #checked: string | undefined;
 
-  constructor(station: Station) {
-    this.#station = station;
+  constructor(config: WorkerConfig) {
+    this.#config = config;
   }
 
   /** `checkLease` throws if the job has been given to another worker. */
   async run(data: JobData, signal: AbortSignal, checkLease: () => Promise<void>): Promise<JobResult> {
-    const { client, s3 } = this.#station;
-    const order = await check(() => orderOf(data, this.#station));
+    const { client, s3 } = this.#config;
+    const order = await check(() => specOf(data, this.#config));
     const source = new DriverSource(collectionOf(order, client), order.task.query.options);
     // One request at a time, so that the queue's cap on jobs is the cap on reads.
     const own = { concurrency: 1, chunkMs: data.job.span === "all" ? undefined : UNCUT_MS, signals: [signal] };
-    const context = new Context(source, { ...this.#station.settings, ...order.settings, ...own });
+    const context = new Context(source, { ...this.#config.settings, ...order.settings, ...own });
     try {
       const folder = await check(() => folderAt(order.folder, s3, context));
-      const claim = { run: order.run, order: digestOfOrder(data.order) };
+      const claim = { run: order.run, order: digestOfSpec(data.order) };
       await check(async () => {
         if (!Number.isSafeInteger(data.job.number) || !(await holdsClaim(folder, claim))) {
           const message = `A worker finds no claim for this export in ${folder.name}. It must be the same place on every machine, with no other export under way`;

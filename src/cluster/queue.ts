@@ -7,7 +7,7 @@ import { withoutSecrets } from "../collection/open.js";
 import { type ErrorCode, messageOf, Xlr8Error } from "../errors.js";
 import type { Stats } from "../execution/run.js";
 import type { Job } from "../output/dataset/chunk.js";
-import type { Chunk } from "../output/dataset/manifest.js";
+import type { ChunkRecord } from "../output/dataset/manifest.js";
 
 /** A worker refuses any other. Format 2 has what a worker of format 1 would pass over: `keep`, and time in ObjectIds. */
 export const JOB_FORMATS = [1, 2];
@@ -23,13 +23,13 @@ export interface QueueOptions {
 
 export interface JobData {
   readonly format: number;
-  /** What all of the export's jobs share, as `encodeOrder` gives it. */
+  /** What all of the export's jobs share, as `encodeSpec` gives it. */
   readonly order: string;
   readonly job: Job;
 }
 
 export interface JobResult {
-  readonly chunk: Chunk;
+  readonly chunk: ChunkRecord;
   readonly stats: Stats;
 }
 

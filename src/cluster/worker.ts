@@ -5,14 +5,14 @@ import { invalid } from "../collection/options/invalid.js";
 import { type Options, settingsOf, wholeNumber } from "../collection/options/settings.js";
 import { Xlr8Error } from "../errors.js";
 import { totalOf } from "../output/dataset/manifest.js";
-import { describeSpan } from "../output/dataset/time-range.js";
+import { describeRange } from "../output/dataset/time-range.js";
 import { folderAt, locationOf } from "../output/files.js";
 import { type Duration, parseDuration } from "../query/duration.js";
 import { warn } from "../runtime/warn.js";
 import type { S3Options } from "../stores/s3/config.js";
 import { Decliner } from "./decline.js";
 import { faultOf, Unfit } from "./fault.js";
-import { JobRunner, type Station } from "./job.js";
+import { JobRunner, type WorkerConfig } from "./job.js";
 import { connect, failureText, type JobData, type JobResult, type QueueOptions } from "./queue.js";
 
 const DEFAULT_CHUNKS = 2;
@@ -54,7 +54,7 @@ function clientOf({ uri, client }: WorkerOptions): MongoClient {
   return clientFor(uri);
 }
 
-function stationOf(options: WorkerOptions, chunks: number): Station {
+function configOfWorker(options: WorkerOptions, chunks: number): WorkerConfig {
   const { allow, s3, workers, memoryLimitMb } = options;
   if (allow !== undefined && !Array.isArray(allow)) throw invalid("allow", "a list of folders", allow);
   const settings = settingsOf({ workers, memoryLimitMb, cache: false });
@@ -70,22 +70,22 @@ function stationOf(options: WorkerOptions, chunks: number): Station {
 export async function startWorker(options: WorkerOptions): Promise<QueueWorker> {
   const concurrency = wholeNumber("concurrency", options?.concurrency, 1) ?? DEFAULT_CHUNKS;
   const lease = parseDuration(options?.lease ?? "15s", "lease", 500);
-  const station = stationOf(options ?? {}, concurrency);
+  const config = configOfWorker(options ?? {}, concurrency);
   const connection = await connect(options, true);
   const { bullmq, redis, name, failure, close: disconnect } = connection;
   const release = async (): Promise<void> => {
     disconnect();
-    if (!options.client) await station.client.close();
+    if (!options.client) await config.client.close();
   };
-  await station.client
+  await config.client
     .db("admin")
     .command({ ping: 1 })
     .catch((error) => release().then(() => Promise.reject(error)));
 
-  const runner = new JobRunner(station);
+  const runner = new JobRunner(config);
   async function work(job: Job<JobData, JobResult>, token = "", signal?: AbortSignal): Promise<JobResult> {
     await decliner.screen(job, token);
-    const chunk = describeSpan(job.data?.job?.span ?? "all");
+    const chunk = describeRange(job.data?.job?.span ?? "all");
     // A worker that was thought dead must not put its older rows over those of the one that took its place.
     const checkLease = async (): Promise<void> => {
       if (!(await job.extendLock(token, lease))) throw new Xlr8Error("ABORTED", "The chunk has gone to another worker");

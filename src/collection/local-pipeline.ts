@@ -10,7 +10,7 @@ import type { Settings } from "../planning/settings.js";
 import { dropsUnnamed, inputReferences, rootsNamed, splitHead, wordsIn } from "../query/pipeline.js";
 import { BSON } from "../runtime/bson.js";
 import { bytesAt } from "../schema/rows.js";
-import type { Page, Read, Source, Tools } from "../sources/source.js";
+import type { Page, Read, Source, SourceServices } from "../sources/source.js";
 import { joinBytes } from "../util/io.js";
 
 /** These need another collection, an index, the server's state, or a JavaScript engine that runs the user's text. */
@@ -79,7 +79,7 @@ function* pagesOf(documents: Document[], pageBytes: number): Generator<Page> {
 }
 
 /** `settings` are those of the collection that the pipeline reads. */
-export function pipelineSource(input: Source, options: Document, settings: Settings, tools: Tools): Source {
+export function pipelineSource(input: Source, options: Document, settings: Settings, services: SourceServices): Source {
   async function* pages({ pipeline = [], pageBytes }: Read, signal: AbortSignal): AsyncGenerator<Page> {
     const [head, rest] = splitHead(pipeline);
     const refused = wordsIn(rest).names.find((name) => NEED_SERVER.test(name));
@@ -107,7 +107,7 @@ export function pipelineSource(input: Source, options: Document, settings: Setti
         yield { bytes: documentBytes(block), framing: "sequence", documents: block.rows };
     } finally {
       await context.close();
-      for (const warning of context.stats.warnings) tools.warn(warning);
+      for (const warning of context.stats.warnings) services.warn(warning);
     }
   }
   return { pages, isTransient: () => false, dateFields: async () => [] };

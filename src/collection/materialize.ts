@@ -1,6 +1,6 @@
 import { Xlr8Error } from "../errors.js";
-import { keepRows } from "../output/materialize.js";
-import { keptSource } from "../sources/materialized.js";
+import { materializeRows } from "../output/materialize.js";
+import { materializedSource } from "../sources/materialized.js";
 import { Spool } from "../stores/spool.js";
 import type { Options } from "./options/settings.js";
 import type { Parts } from "./own-collection.js";
@@ -14,7 +14,7 @@ export function materialize(runner: Runner, given: Options | undefined): Promise
   const options = runner.options(given, "materialize");
   return runner.whole(options, async (query, context) => {
     const spool = new Spool(context.budget.spoolBytes);
-    const kept = await keepRows(query, spool, context).catch(async (error) => {
+    const kept = await materializeRows(query, spool, context).catch(async (error) => {
       await spool.close();
       throw error;
     });
@@ -24,7 +24,7 @@ export function materialize(runner: Runner, given: Options | undefined): Promise
     const { timeField, style } = context.settings;
     return {
       source() {
-        if (open) return keptSource(open);
+        if (open) return materializedSource(open);
         throw new Xlr8Error("ABORTED", "The materialized collection was closed");
       },
       defaults: { workers, memoryLimitMb, onMismatch, anyAs, merge, timeField, flatten: style.flatten, cache: false },

@@ -90,7 +90,7 @@ async function openInput(input: OpenInput, defaults: OpenOptions): Promise<OpenC
     await prepareCore();
     await checkDataSet(listing);
     const sourceWith = await openListing(listing, defaults);
-    return ownCollection({ source: (_, tools) => sourceWith(tools), defaults, close: listing.close }, ownCursor);
+    return ownCollection({ source: (_, services) => sourceWith(services), defaults, close: listing.close }, ownCursor);
   } catch (error) {
     listing.close?.();
     throw error;

@@ -18,7 +18,7 @@ import {
   type BatchOptions,
   type CallbackOptions,
   type Options,
-  partitionGoal,
+  partitionSpecOf,
   type SqlOptions,
   wholeNumber,
 } from "./options/settings.js";
@@ -87,7 +87,7 @@ export function outputsOf(runner: Runner): Outputs<Document> {
       const { concurrency, ...others } = given ?? {};
       const callsAtOnce = wholeNumber("concurrency", concurrency, 1) ?? 1;
       const options = runner.options(others, "streamToCallback");
-      const partition = partitionGoal(options);
+      const partition = partitionSpecOf(options);
       const produce = async (query: Query, context: Context): Promise<void> => {
         const [rows, partitioning] = await runPartitioned(query, partition, context);
         await callForEach(partitionsOf(rows, partitioning, context), rows.layout, callback, callsAtOnce, context);

@@ -29,11 +29,11 @@ export function ownCollection(
 ): OpenCollection {
   const runnerOf = (filter: unknown, options: unknown): Runner =>
     new Runner(source, defaults, filter, options as Document);
-  const aggregating: SourceFactory = async (options, tools, settings) => {
-    const input = await source(options, tools, settings);
+  const aggregating: SourceFactory = async (options, services, settings) => {
+    const input = await source(options, services, settings);
     if (input.server) return input;
     const { columns, timeField, start, end } = settingsOf(defaults);
-    return pipelineSource(input, options, { ...settings, columns, timeField, start, end }, tools);
+    return pipelineSource(input, options, { ...settings, columns, timeField, start, end }, services);
   };
   return {
     find: (filter, options) => cursorOf(runnerOf(filter, options)),

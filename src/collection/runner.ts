@@ -5,13 +5,17 @@ import type { Query } from "../planning/request.js";
 import type { Settings } from "../planning/settings.js";
 import { snapshot } from "../query/filter.js";
 import { checkPipeline } from "../query/pipeline.js";
-import type { Source, Tools } from "../sources/source.js";
+import type { Source, SourceServices } from "../sources/source.js";
 import { type Options, settingsOf, warningsOf, withDefaults, withWarnings } from "./options/settings.js";
 import { type Method, misplacedOptions, unknownOptions } from "./options/unknown.js";
 
 const MAX_RUNS = 3;
 
-export type SourceFactory = (options: Document, tools: Tools, settings: Settings) => Source | Promise<Source>;
+export type SourceFactory = (
+  options: Document,
+  services: SourceServices,
+  settings: Settings,
+) => Source | Promise<Source>;
 
 /** Holds one cursor's query as it is built, and opens and closes each run of it. */
 export class Runner {
@@ -127,13 +131,13 @@ export class Runner {
     const { signal, ...driverOptions } = query.options;
     const settings = settingsOf(options, signal as AbortSignal | undefined);
     // The source is made first, but uses these only once the run is under way.
-    const tools: Tools = {
+    const services: SourceServices = {
       get compute() {
         return context.compute;
       },
       warn: (message) => context.warn(message),
     };
-    const source = await this.#source(driverOptions, tools, settings);
+    const source = await this.#source(driverOptions, services, settings);
     const context: Context = new Context(
       source,
       source.server?.readsSnapshot ? { ...settings, snapshot: true } : settings,

@@ -6,7 +6,7 @@ import { folderAt, locationOf, type Written, writeFile } from "../output/files.j
 import { writeParquet } from "../output/parquet.js";
 import type { S3Options } from "../stores/s3/config.js";
 import type { Output } from "../util/io.js";
-import { oneOf, type ParquetOptions, parquetSettings, partitionGoal } from "./options/settings.js";
+import { oneOf, type ParquetOptions, parquetSettings, partitionSpecOf } from "./options/settings.js";
 import type { Runner } from "./runner.js";
 
 export interface ToParquetOptions extends ParquetOptions {
@@ -37,7 +37,7 @@ export async function toParquet(
   const keep = oneOf("keep", options.keep, [false, true]);
   if (options.partition) {
     const wanted = {
-      partition: partitionGoal(options.partition),
+      partition: partitionSpecOf(options.partition),
       parquet: { ...parquet, keepColumns: options.partition.keepColumns ?? true },
       detect: oneOf("detect", options.detect, ["auto", "compare", "counts"]),
       manifest: oneOf("manifest", options.manifest, [undefined, true, false]),

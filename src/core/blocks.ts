@@ -2,23 +2,23 @@
 
 import { Data, RecordBatch, Schema, Struct } from "apache-arrow";
 import { Xlr8Error } from "../errors.js";
-import { type Parcel, unseal } from "../runtime/port-queue.js";
+import { dequeue, type PortQueue } from "../runtime/port-queue.js";
 import { BlockReader } from "./block-reader.js";
 import type { Reply, TaskName } from "./protocol.js";
 
 export interface Block {
   readonly bytes: Uint8Array;
   readonly rows: number;
-  /** Given where a look at `bytes` would open their parcel. */
+  /** Given where a look at `bytes` would take them from their port queue. */
   readonly size?: number;
 }
 
 interface Contents {
-  readonly parcel: Parcel;
+  readonly queue: PortQueue;
   buffers: (Uint8Array | undefined)[] | undefined;
 }
 
-class SealedBlock implements Block {
+class QueuedBlock implements Block {
   readonly rows: number;
   readonly size: number;
   readonly #contents: Contents;
@@ -34,29 +34,29 @@ class SealedBlock implements Block {
 
   get bytes(): Uint8Array {
     if (this.#bytes) return this.#bytes;
-    const buffers = (this.#contents.buffers ??= unseal(this.#contents.parcel));
+    const buffers = (this.#contents.buffers ??= dequeue(this.#contents.queue));
     if (!buffers) throw new Xlr8Error("ABORTED", "The cursor was closed");
-    // Taken out, so that the other blocks of the parcel do not keep it alive.
+    // Taken out, so that the other blocks of the queue do not keep it alive.
     this.#bytes = buffers[this.#index] as Uint8Array;
     buffers[this.#index] = undefined;
     return this.#bytes;
   }
 }
 
-/** A parcel that is neither opened nor closed would stay for ever. */
+/** A port queue that is neither read nor closed would stay for ever. */
 export function closedAtEnd<T extends Reply<TaskName>>(reply: T, run: { defer(cleanUp: () => unknown): void }): T {
-  const parcel = reply.sealed?.parcel;
-  if (parcel) run.defer(closerOf(parcel));
+  const queue = reply.queued?.queue;
+  if (queue) run.defer(closerOf(queue));
   return reply;
 }
 
-const closerOf = (parcel: Parcel) => (): void => parcel.close();
+const closerOf = (queue: PortQueue) => (): void => queue.close();
 
 /** The first buffers of a reply, which hold these many rows each. */
-export function blocksOf(rows: readonly number[], { buffers, sealed }: Omit<Reply<TaskName>, "report">): Block[] {
-  if (!sealed) return rows.map((rows, index) => ({ rows, bytes: buffers[index] as Uint8Array }));
-  const contents = { parcel: sealed.parcel, buffers: undefined };
-  return rows.map((rows, index) => new SealedBlock(rows, sealed.sizes[index] as number, contents, index));
+export function blocksOf(rows: readonly number[], { buffers, queued }: Omit<Reply<TaskName>, "report">): Block[] {
+  if (!queued) return rows.map((rows, index) => ({ rows, bytes: buffers[index] as Uint8Array }));
+  const contents = { queue: queued.queue, buffers: undefined };
+  return rows.map((rows, index) => new QueuedBlock(rows, queued.sizes[index] as number, contents, index));
 }
 
 export function rowsOf(blocks: readonly { rows: number }[]): number {

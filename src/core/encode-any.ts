@@ -5,9 +5,9 @@ import { ANY_CHILD_NAMES } from "../schema/arrow.js";
 import { anyChildAt } from "../schema/rows.js";
 import { columnOf } from "./blocks.js";
 import { runLocally } from "./local.js";
-import type { ConvertJob } from "./protocol.js";
+import type { ConvertParams } from "./protocol.js";
 
-const JOB: ConvertJob = {
+const JOB: ConvertParams = {
   input: { kind: "page", framing: "sequence" },
   columns: { kind: "declared", layout: { columns: [{ path: ["value"], type: { kind: "any" } }] } },
   skip: 0,

@@ -16,8 +16,12 @@ function withCore<T>(work: () => T): T {
   }
 }
 
-export function runLocally<Name extends TaskName>(name: Name, job: Tasks[Name][0], buffers: Uint8Array[]): Reply<Name> {
-  return withCore(() => runTask(name, job, buffers));
+export function runLocally<Name extends TaskName>(
+  name: Name,
+  params: Tasks[Name][0],
+  buffers: Uint8Array[],
+): Reply<Name> {
+  return withCore(() => runTask(name, params, buffers));
 }
 
 export function checksum(bytes: Uint8Array): string {

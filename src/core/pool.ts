@@ -21,18 +21,18 @@ export const LOCAL_BYTES = 1 << 20;
 /** About one page. */
 const WORKER_BYTES = 8 << 20;
 
-export type Run = <Name extends TaskName>(
+export type RunTask = <Name extends TaskName>(
   name: Name,
-  job: Tasks[Name][0],
+  params: Tasks[Name][0],
   buffers?: Uint8Array[],
-  /** A worker may seal all buffers of the reply but for this many at the end. */
+  /** A worker may enqueue all buffers of the reply but for this many at the end. */
   leaveOpen?: number,
 ) => Promise<Reply<Name>>;
 
 /** Tasks that build on one another, and so must all run in one place. */
 export interface Session {
   readonly id: number;
-  readonly run: Run;
+  readonly run: RunTask;
   close(): Promise<void>;
 }
 
@@ -72,16 +72,16 @@ class PooledWorker {
     };
   }
 
-  run: Run = (...task) => this.#slots.run(() => this.#send(...task)).finally(this.use());
+  run: RunTask = (...task) => this.#slots.run(() => this.#send(...task)).finally(this.use());
 
-  #send: Run = async (name, job, buffers = [], leaveOpen = Infinity) => {
+  #send: RunTask = async (name, params, buffers = [], leaveOpen = Infinity) => {
     const inbox = this.#inboxes.pop() ?? new Inbox();
     try {
       await this.#started;
       // The originals stay here: the driver keeps views into its replies, and a task may have to be sent again.
       const [copies, moved] = inbox.fill(buffers);
       const reply = await this.thread.call<Answer | Failure>((api) =>
-        api.run(name, job, transfer(copies, moved), leaveOpen),
+        api.run(name, params, transfer(copies, moved), leaveOpen),
       );
       if (!("code" in reply)) {
         const { spent, ...rest } = reply;
@@ -115,12 +115,12 @@ export function startWorkersFor(bytes: number, limit: number): void {
   while (workers.length < Math.min(limit, Math.floor(bytes / WORKER_BYTES))) workers.push(new PooledWorker());
 }
 
-const runHere: Run = async (name, job, buffers = []) => runLocally(name, job, buffers);
+const runHere: RunTask = async (name, params, buffers = []) => runLocally(name, params, buffers);
 
 /** Cloudflare drops a request whose client has gone without telling it, and its sessions would stay in the core. */
 const abandoned = globalThis.FinalizationRegistry && new FinalizationRegistry<() => unknown>((release) => release());
 
-function releaseOnce(id: number, run: Run, done: (() => void) | undefined): () => Promise<void> {
+function releaseOnce(id: number, run: RunTask, done: (() => void) | undefined): () => Promise<void> {
   let released: Promise<void> | undefined;
   return () => (released ??= run("release", { id }).then(done, done));
 }
@@ -144,7 +144,7 @@ export class Compute {
   /** `weight` is the work's size in bytes of BSON. A task whose worker dies goes to another. */
   async run<Name extends TaskName>(
     name: Name,
-    job: Tasks[Name][0],
+    params: Tasks[Name][0],
     buffers: Uint8Array[],
     weight: number,
     leaveOpen?: number,
@@ -153,7 +153,7 @@ export class Compute {
       const worker = this.#pick(weight);
       this.#localBytesLeft -= weight;
       try {
-        return await (worker?.run ?? runHere)(name, job, buffers, leaveOpen);
+        return await (worker?.run ?? runHere)(name, params, buffers, leaveOpen);
       } catch (error) {
         if (!worker || !hasCode(error, "WORKER_DIED")) throw error;
         // Workers that are killed together are found dead one by one, which is one mishap and not several.

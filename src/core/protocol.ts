@@ -3,7 +3,7 @@
 import type { Projection } from "../query/projection.js";
 import type { Region } from "../query/region.js";
 import type { SortField } from "../query/sort.js";
-import type { Parcel } from "../runtime/port-queue.js";
+import type { PortQueue } from "../runtime/port-queue.js";
 import type { Column, Layout, Style } from "../schema/layout.js";
 import type { Path } from "../schema/paths.js";
 
@@ -18,14 +18,14 @@ export interface Partitioning {
   open: boolean;
 }
 
-export interface Order {
+export interface RowOrder {
   partition?: Partitioning;
   fields: readonly SortField[];
 }
 
 /** What the caller is to get of each document. */
-export interface View {
-  order?: Order;
+export interface Decoding {
+  order?: RowOrder;
   projection?: Projection;
   /** With none, the documents themselves are the one column. */
   columns?: Columns;
@@ -35,7 +35,7 @@ export interface View {
   maxColumnBytes: number;
 }
 
-export interface ConvertJob extends View {
+export interface ConvertParams extends Decoding {
   input: { kind: "page"; framing: Framing } | { kind: "shard"; layout: Layout };
   /** Only the documents that match count, also for `skip` and `take`. */
   filter?: Match;
@@ -101,7 +101,7 @@ export interface FieldReport {
   types: Record<string, number>;
 }
 
-export interface MergeJob {
+export interface MergeParams {
   layout: Layout;
   runRows: number[];
   blockBytes: number;
@@ -114,7 +114,7 @@ export type MergeStep =
 
 export type Compression = "zstd" | "snappy" | "none";
 
-export interface ExportJob {
+export interface ExportParams {
   layout: Layout;
   compression: Compression;
   rowGroupRows: number;
@@ -150,7 +150,7 @@ export interface Series {
   metaField?: string;
 }
 
-export interface DumpJob {
+export interface DumpParams {
   /** Stop as soon as it is known what the file holds. */
   describe?: boolean;
   namespace?: Namespace;
@@ -171,9 +171,9 @@ export type DumpStep =
     }
   | { step: "page"; documents: number; damage: string[]; last: boolean };
 
-/** Each task's job and report. Buffers travel beside them. */
+/** Each task's params and report. Buffers travel beside them. */
 export interface Tasks {
-  convert: [ConvertJob, ConvertReport];
+  convert: [ConvertParams, ConvertReport];
   readShard: [
     { layout: Layout; places: number[]; residue: boolean; blockBytes: number; order: SortColumn[] },
     number[],
@@ -186,15 +186,15 @@ export interface Tasks {
   parseValue: [text: string, null];
   inspectFilter: [Match, FieldUse[]];
   groupsToRead: [{ filter: Match; columns: readonly Column[]; constants: [Path, string | null][] }, boolean[]];
-  startDump: [{ id: number; job: DumpJob }, null];
+  startDump: [{ id: number; params: DumpParams }, null];
   /** An empty buffer marks the end of the file. */
   stepDump: [{ id: number }, DumpStep];
   startDistinct: [{ id: number; path: Path }, null];
   addDistinct: [{ id: number }, bytesHeld: number];
   finishDistinct: [{ id: number }, null];
-  startMerge: [{ id: number; job: MergeJob }, null];
+  startMerge: [{ id: number; params: MergeParams }, null];
   stepMerge: [{ id: number; given?: "block" | "order" }, MergeStep];
-  startExport: [{ id: number; job: ExportJob }, null];
+  startExport: [{ id: number; params: ExportParams }, null];
   writeExport: [{ id: number }, null];
   finishExport: [{ id: number }, null];
   release: [{ id: number }, null];
@@ -205,6 +205,6 @@ export type TaskName = keyof Tasks;
 export interface Reply<Name extends TaskName> {
   report: Tasks[Name][1];
   buffers: Uint8Array[];
-  /** The buffers that came before those, if they were asked for sealed, with their sizes. */
-  sealed?: { parcel: Parcel; sizes: number[] };
+  /** The buffers that came before those, if they were left in a port queue, with their sizes. */
+  queued?: { queue: PortQueue; sizes: number[] };
 }

@@ -3,7 +3,7 @@
 import * as wasm from "#core";
 import type { Reply, TaskName, Tasks } from "./protocol.js";
 
-type Handler<Name extends TaskName> = (job: Tasks[Name][0], first: Uint8Array, all: Uint8Array[]) => Reply<Name>;
+type Handler<Name extends TaskName> = (params: Tasks[Name][0], first: Uint8Array, all: Uint8Array[]) => Reply<Name>;
 
 const merges = new Map<number, wasm.Merge>();
 const exports = new Map<number, wasm.Export>();
@@ -29,24 +29,24 @@ function session<T>(sessions: Map<number, T>, id: number): T {
 }
 
 const handlers: { [Name in TaskName]: Handler<Name> } = {
-  convert: (job, input) => unpack(wasm.convert(json(job), input)),
-  readShard: (job, file) => unpack(wasm.readShard(json(job), file)),
-  widen: (job, block) => unpack(wasm.widen(json(job), block)),
+  convert: (params, input) => unpack(wasm.convert(json(params), input)),
+  readShard: (params, file) => unpack(wasm.readShard(json(params), file)),
+  widen: (params, block) => unpack(wasm.widen(json(params), block)),
   importArrow: (constants, ipc) => unpack(wasm.importArrow(json(constants), ipc)),
   jsonLines: (_, documents) => just(wasm.jsonLines(documents)),
   jsonToBson: (_, text) => unpack(wasm.jsonToBson(text)),
   parseValue: (text) => just(wasm.parseValue(text)),
   inspectFilter: (filter) => unpack(wasm.inspectFilter(json(filter))),
-  groupsToRead: (job, footer) => unpack(wasm.groupsToRead(json(job), footer)),
+  groupsToRead: (params, footer) => unpack(wasm.groupsToRead(json(params), footer)),
 
-  recut(job, _, inputs) {
+  recut(params, _, inputs) {
     const blocks = new wasm.Blocks();
     for (const input of inputs) blocks.push(input);
-    return unpack(blocks.recut(json(job)));
+    return unpack(blocks.recut(json(params)));
   },
 
-  startMerge({ id, job }) {
-    merges.set(id, new wasm.Merge(json(job)));
+  startMerge({ id, params }) {
+    merges.set(id, new wasm.Merge(json(params)));
     return just();
   },
 
@@ -57,8 +57,8 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
     return unpack(merge.step());
   },
 
-  startExport({ id, job }) {
-    exports.set(id, new wasm.Export(json(job)));
+  startExport({ id, params }) {
+    exports.set(id, new wasm.Export(json(params)));
     return just();
   },
 
@@ -70,8 +70,8 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
     return just(file.finish());
   },
 
-  startDump({ id, job }) {
-    dumps.set(id, new wasm.Dump(json(job)));
+  startDump({ id, params }) {
+    dumps.set(id, new wasm.Dump(json(params)));
     return just();
   },
 
@@ -103,6 +103,6 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
   },
 };
 
-export function runTask<Name extends TaskName>(name: Name, job: Tasks[Name][0], buffers: Uint8Array[]): Reply<Name> {
-  return handlers[name](job, buffers[0] ?? NO_BYTES, buffers);
+export function runTask<Name extends TaskName>(name: Name, params: Tasks[Name][0], buffers: Uint8Array[]): Reply<Name> {
+  return handlers[name](params, buffers[0] ?? NO_BYTES, buffers);
 }

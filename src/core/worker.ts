@@ -2,7 +2,7 @@
 
 import { transfer } from "comlink";
 import { initSync } from "#core";
-import { seal } from "../runtime/port-queue.js";
+import { enqueue } from "../runtime/port-queue.js";
 import { serve } from "../runtime/threads.js";
 import { type Failure, toFailure } from "./failure.js";
 import type { Reply, TaskName, Tasks } from "./protocol.js";
@@ -19,20 +19,20 @@ const api = {
     initSync({ module });
   },
 
-  /** All but the last `leaveOpen` buffers of the reply are sealed. */
-  run(name: TaskName, job: Tasks[TaskName][0], buffers: Uint8Array[], leaveOpen: number): Answer | Failure {
+  /** All but the last `leaveOpen` buffers of the reply are queued. */
+  run(name: TaskName, params: Tasks[TaskName][0], buffers: Uint8Array[], leaveOpen: number): Answer | Failure {
     try {
-      const reply = runTask(name, job, buffers);
+      const reply = runTask(name, params, buffers);
       const spent = buffers
         .slice(0, 1)
         .map(memoryOf)
         .filter((memory) => memory instanceof ArrayBuffer);
       const first = reply.buffers.slice(0, Math.max(reply.buffers.length - leaveOpen, 0));
       const sizes = first.map((bytes) => bytes.length);
-      const parcel = first.length > 0 ? seal(first) : undefined;
-      const open = reply.buffers.slice(parcel ? first.length : 0);
-      const answer = { report: reply.report, buffers: open, sealed: parcel && { parcel, sizes }, spent: spent[0] };
-      return transfer(answer, [...open.map(memoryOf), ...spent, ...(parcel ? [parcel as Transferable] : [])]);
+      const queue = first.length > 0 ? enqueue(first) : undefined;
+      const open = reply.buffers.slice(queue ? first.length : 0);
+      const answer = { report: reply.report, buffers: open, queued: queue && { queue, sizes }, spent: spent[0] };
+      return transfer(answer, [...open.map(memoryOf), ...spent, ...(queue ? [queue as Transferable] : [])]);
     } catch (thrown) {
       return toFailure(thrown);
     }

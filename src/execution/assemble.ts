@@ -1,15 +1,15 @@
-/** From pieces to the result: one schema for all of them, and one order. */
+/** From pages to the result: one schema for all of them, and one order. */
 
 import type { Block } from "../core/blocks.js";
 import { joinGroups } from "../core/groups.js";
 import { chooseColumns, Inference } from "../core/local.js";
-import type { FieldReport, Group, View } from "../core/protocol.js";
+import type { Decoding, FieldReport, Group } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import type { Goal } from "../planning/request.js";
+import type { OutputNeeds } from "../planning/request.js";
 import { type Layout, rowWidth, sameData } from "../schema/layout.js";
 import { Spool, type Spooled } from "../stores/spool.js";
-import type { Piece } from "./convert.js";
-import { Merger, type Run } from "./merge/merger.js";
+import type { DecodedPage } from "./convert.js";
+import { Merger, type SortedRun } from "./merge/merger.js";
 import { awaitedLater } from "./ordered-queue.js";
 import type { Context } from "./run.js";
 
@@ -28,29 +28,29 @@ export interface Rows {
 }
 
 export interface Arrangement {
-  readonly view: View;
+  readonly decoding: Decoding;
   /** Steps are in order, and each is sorted alone. The first may be that of the undated documents. */
   readonly byStep: { readonly firstIsUndated: boolean } | undefined;
   readonly inMemory: boolean;
   readonly expectedBytes: number | undefined;
-  readonly wholeShape?: Goal["wholeShape"];
+  readonly wholeShape?: OutputNeeds["wholeShape"];
 }
 
-interface Held {
+interface HeldRun {
   /** Runs of one set are merged together, and sets follow one another. */
   readonly set: number;
   readonly layout: Layout;
-  readonly run: Run;
+  readonly run: SortedRun;
 }
 
 export async function assemble(
-  pieces: AsyncIterable<Piece>,
+  pages: AsyncIterable<DecodedPage>,
   arrangement: Arrangement,
   context: Context,
 ): Promise<Rows> {
-  const { columns, order, asDocuments } = arrangement.view;
+  const { columns, order, asDocuments } = arrangement.decoding;
   const known = !columns || asDocuments ? DOCUMENTS : columns.kind === "declared" ? columns.layout : undefined;
-  if (known && !order) return { layout: known, blocks: blocksIn(pieces), groups: [], fields: [] };
+  if (known && !order) return { layout: known, blocks: blocksIn(pages), groups: [], fields: [] };
 
   const spool = new Spool(arrangement.inMemory ? Infinity : context.budget.spoolBytes);
   context.defer(() => spool.close());
@@ -61,9 +61,9 @@ export async function assemble(
   const inference = known ? undefined : new Inference();
   context.defer(() => inference?.free());
 
-  async function* hold(): AsyncGenerator<Held> {
+  async function* hold(): AsyncGenerator<HeldRun> {
     let byStep = arrangement.byStep !== undefined;
-    for await (const { step, layout, shape, blocks, plain, ...piece } of pieces) {
+    for await (const { step, layout, shape, blocks, plain, ...decoded } of pages) {
       if (blocks.length === 0) continue;
       if (byStep && step === 0 && arrangement.byStep?.firstIsUndated) byStep = false;
       if (byStep && !plain)
@@ -72,7 +72,7 @@ export async function assemble(
           "An array was written to the time field during a sorted read. Run the query again",
         );
       if (shape) inference?.add(shape);
-      for (const group of piece.groups) groups.set(group.key, joinGroups(groups.get(group.key), group));
+      for (const group of decoded.groups) groups.set(group.key, joinGroups(groups.get(group.key), group));
       const run: Spooled[] = [];
       for (const block of blocks) run.push(await spool.put(block));
       if (!byStep) await merger?.expect(run, layout.columns.length);
@@ -83,7 +83,7 @@ export async function assemble(
   if (known && merger && !order.partition)
     return { layout: known, blocks: mergeSets(hold(), known, merger), groups: [], fields: [] };
 
-  const held: Held[] = [];
+  const held: HeldRun[] = [];
   for await (const one of hold()) held.push(one);
   const shape = inference && (arrangement.wholeShape?.(inference.shape) ?? inference.shape);
   const [inferred, fields] =
@@ -105,16 +105,16 @@ export async function assemble(
   };
 }
 
-async function* blocksIn(pieces: AsyncIterable<Piece>): AsyncGenerator<Block> {
-  for await (const piece of pieces) yield* piece.blocks;
+async function* blocksIn(pages: AsyncIterable<DecodedPage>): AsyncGenerator<Block> {
+  for await (const decoded of pages) yield* decoded.blocks;
 }
 
 async function* mergeSets(
-  held: AsyncIterable<Held> | Iterable<Held>,
+  held: AsyncIterable<HeldRun> | Iterable<HeldRun>,
   layout: Layout,
   merger: Merger,
 ): AsyncGenerator<Block> {
-  let [current, runs]: [number, Run[]] = [0, []];
+  let [current, runs]: [number, SortedRun[]] = [0, []];
   for await (const { set, run } of held) {
     if (set !== current) yield* merger.merge(runs.splice(0), layout);
     current = set;
@@ -124,14 +124,14 @@ async function* mergeSets(
 }
 
 /** The same run under the result's layout. Nothing is done until a block is taken. */
-function widen({ set, layout: from, run }: Held, to: Layout, merger: Merger | undefined, context: Context): Held {
+function widen({ set, layout: from, run }: HeldRun, to: Layout, merger: Merger | undefined, context: Context): HeldRun {
   const { runBlockBytes, pageBytes } = context.budget;
   const widened = run.flatMap((block) => {
     const width = rowWidth(to.columns);
     const most = Math.ceil(Math.max(merger ? runBlockBytes : pageBytes, 2 * block.size) / width);
     let untaken = Math.ceil(block.rows / most);
     return Array.from({ length: untaken }, (_, index): Spooled => {
-      const job = {
+      const params = {
         from,
         to,
         key: merger !== undefined,
@@ -139,10 +139,10 @@ function widen({ set, layout: from, run }: Held, to: Layout, merger: Merger | un
         rows: Math.min(most, block.rows - index * most),
       };
       const convert = async (bytes: Promise<Uint8Array>): Promise<Uint8Array> =>
-        (await context.compute.run("widen", job, [await bytes], block.size)).buffers[0] as Uint8Array;
+        (await context.compute.run("widen", params, [await bytes], block.size)).buffers[0] as Uint8Array;
       return {
-        rows: job.rows,
-        size: Math.max((block.size * job.rows) / block.rows, width * job.rows),
+        rows: params.rows,
+        size: Math.max((block.size * params.rows) / block.rows, width * params.rows),
         peek: () => convert(block.peek()),
         take: () => convert(--untaken === 0 ? block.take() : block.peek()),
       };

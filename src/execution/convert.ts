@@ -1,10 +1,10 @@
-/** Hands pages and shards to the core, and gives back pieces of the result. */
+/** Hands pages and shards to the core, and gives back pages of the result. */
 
 import type { Shard } from "../cache/manifest.js";
 import type { SpanWriter } from "../cache/span-writer.js";
 import { type Block, blocksOf, closedAtEnd } from "../core/blocks.js";
 import { offsetOf } from "../core/failure.js";
-import type { ConvertJob, Group, Reply, Shape, Tasks } from "../core/protocol.js";
+import type { ConvertParams, Group, Reply, Shape, Tasks } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
 import type { Layout } from "../schema/layout.js";
 import type { Page } from "../sources/source.js";
@@ -14,8 +14,8 @@ import type { Context } from "./run.js";
 /** A page is held as it came, as the worker's copy, and as columns. */
 export const COPIES_OF_A_PAGE = 3;
 
-/** The rows of one page. If the view has an order, they are one sorted run. */
-export interface Piece {
+/** The rows of one page. If the decoding has an order, they are one sorted run. */
+export interface DecodedPage {
   /** The step of the plan that they came from. */
   readonly step: number;
   readonly cached: boolean;
@@ -32,12 +32,12 @@ export interface Piece {
 
 export interface Work {
   readonly step: number;
-  readonly job: ConvertJob;
+  readonly params: ConvertParams;
   readonly input: Pick<Page, "bytes" | "locate" | "fraction" | "release">;
   readonly bsonBytes: number;
   readonly writer?: SpanWriter;
   /** No row is looked at until the last is in. */
-  readonly sealed?: boolean;
+  readonly queued?: boolean;
 }
 
 /** The documents of a page that were converted. */
@@ -46,34 +46,34 @@ export interface Covered {
   readonly digest: bigint;
 }
 
-export type Converting = Pending<Piece> & { readonly covered: Promise<Covered> };
+export type Converting = Pending<DecodedPage> & { readonly covered: Promise<Covered> };
 
 interface Converted {
-  readonly piece: Piece;
+  readonly decoded: DecodedPage;
   readonly covered: Covered;
   readonly shard: Shard | undefined;
   /** What was too much for one call. */
   readonly rest: Work | undefined;
 }
 
-/** With `sealed`, the blocks stay in a parcel until they are read, or until the run ends. */
+/** With `queued`, the blocks stay in a port queue until they are read, or until the run ends. */
 export async function runForBlocks<Name extends "convert" | "readShard">(
   name: Name,
-  job: Tasks[Name][0],
-  { input, bsonBytes, sealed }: Pick<Work, "input" | "bsonBytes" | "sealed">,
+  params: Tasks[Name][0],
+  { input, bsonBytes, queued }: Pick<Work, "input" | "bsonBytes" | "queued">,
   context: Context,
 ): Promise<Reply<Name>> {
-  const shards = "hold" in job && job.hold ? 1 : 0;
+  const shards = "hold" in params && params.hold ? 1 : 0;
   return closedAtEnd(
-    await context.compute.run(name, job, [input.bytes], bsonBytes, sealed ? shards : undefined),
+    await context.compute.run(name, params, [input.bytes], bsonBytes, queued ? shards : undefined),
     context,
   );
 }
 
 async function callCore(work: Work, context: Context): Promise<Reply<"convert">> {
-  const { job, input } = work;
+  const { params, input } = work;
   try {
-    return await runForBlocks("convert", job, work, context);
+    return await runForBlocks("convert", params, work, context);
   } catch (error) {
     if (!(error instanceof Xlr8Error) || !input.locate) throw error;
     throw new Xlr8Error(error.code, `${error.message} (${input.locate(offsetOf(error) ?? 0)})`);
@@ -81,7 +81,7 @@ async function callCore(work: Work, context: Context): Promise<Reply<"convert">>
 }
 
 async function convert(work: Work, context: Context): Promise<Converted> {
-  const { job, step, input, writer } = work;
+  const { params, step, input, writer } = work;
   const reply = await callCore(work, context);
   const { report, buffers } = reply;
   const { layout, shape, groups, mismatches, taken, left } = report;
@@ -91,9 +91,9 @@ async function convert(work: Work, context: Context): Promise<Converted> {
   const blocks = blocksOf(report.blockRows, reply);
   const plain = report.times?.plain ?? true;
   return {
-    piece: {
+    decoded: {
       step,
-      cached: job.input.kind === "shard",
+      cached: params.input.kind === "shard",
       layout,
       shape,
       blocks,
@@ -107,7 +107,11 @@ async function convert(work: Work, context: Context): Promise<Converted> {
     shard,
     rest:
       left > 0
-        ? { ...work, bsonBytes: work.bsonBytes - bsonBytes, job: { ...job, skip: job.skip + taken, take: left } }
+        ? {
+            ...work,
+            bsonBytes: work.bsonBytes - bsonBytes,
+            params: { ...params, skip: params.skip + taken, take: left },
+          }
         : undefined,
   };
 }
@@ -116,11 +120,11 @@ async function* deliver(
   first: Promise<Converted>,
   writer: SpanWriter | undefined,
   context: Context,
-): AsyncGenerator<Piece> {
+): AsyncGenerator<DecodedPage> {
   for (let next: Promise<Converted> | undefined = first; next; ) {
-    const { piece, shard, rest }: Converted = await context.until(next);
+    const { decoded, shard, rest }: Converted = await context.until(next);
     if (shard) writer?.add(shard);
-    yield piece;
+    yield decoded;
     next = rest && convert(rest, context);
   }
 }

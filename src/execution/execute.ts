@@ -5,36 +5,36 @@ import { keepUnder } from "../cache/upkeep.js";
 import { type Block, documentBytes, rowsOf } from "../core/blocks.js";
 import { Pacer } from "../core/pacer.js";
 import { startWorkersFor } from "../core/pool.js";
-import type { ConvertJob, Partitioning, View } from "../core/protocol.js";
+import type { ConvertParams, Decoding, Partitioning } from "../core/protocol.js";
 import { messageOf } from "../errors.js";
 import { reportIfMissing, reportMissing } from "../planning/missing.js";
 import { estimatedBytes, isCached, makePlan, type Plan } from "../planning/planner.js";
-import { type Goal, prepare, type Query } from "../planning/request.js";
+import { type OutputNeeds, prepare, type Query } from "../planning/request.js";
 import { noteSize } from "../planning/small.js";
 import { ALL_FIELDS, isWider } from "../query/projection.js";
 import { assemble, type Rows } from "./assemble.js";
-import { COPIES_OF_A_PAGE, type Piece, startConverting } from "./convert.js";
+import { COPIES_OF_A_PAGE, type DecodedPage, startConverting } from "./convert.js";
 import { checkHasDates, type Look, warnOfNoWindows } from "./dateless.js";
 import { inOrder, type Pending } from "./ordered-queue.js";
 import { Reader } from "./read.js";
 import { Context } from "./run.js";
 
 /** The rows are valid until the context closes. */
-export async function run(query: Query, goal: Goal, context: Context): Promise<Rows & { plan: Plan }> {
+export async function run(query: Query, needs: OutputNeeds, context: Context): Promise<Rows & { plan: Plan }> {
   context.throwIfStopped();
-  const purpose = goal.checkpoint ? { checkpoint: true } : { mayFetch: true };
-  const plan = await makePlan(await prepare(query, goal, context), context, purpose);
+  const purpose = needs.checkpoint ? { checkpoint: true } : { mayFetch: true };
+  const plan = await makePlan(await prepare(query, needs, context), context, purpose);
   context.stats.cacheReason = plan.uncached ?? plan.cached?.refetched ?? null;
   const { server } = context.source;
-  if (server && plan.known?.missing && !goal.partial) await reportMissing(server, context);
+  if (server && plan.known?.missing && !needs.partial) await reportMissing(server, context);
   const expectedBson = context.source.bytes ?? (plan.estimatedRows ?? 0) * plan.documentBytes;
   startWorkersFor(expectedBson, context.settings.workers);
   context.defer(() => tidyCache(plan, context));
-  const { request, division, inTimeOrder } = plan;
+  const { request, pushdown, inTimeOrder } = plan;
   const { partition, columns, asDocuments, projection } = request;
   const { budget, settings } = context;
 
-  const viewOf = (parts: Pick<View, "order" | "projection" | "columns">, wholeSort: boolean): View => ({
+  const viewOf = (parts: Pick<Decoding, "order" | "projection" | "columns">, wholeSort: boolean): Decoding => ({
     ...parts,
     asDocuments: asDocuments && parts.columns !== undefined,
     nullOnMismatch: settings.nullOnMismatch,
@@ -42,41 +42,41 @@ export async function run(query: Query, goal: Goal, context: Context): Promise<R
     maxColumnBytes: budget.maxColumnBytes,
   });
   const shown = {
-    columns: goal.raw ? undefined : columns,
-    projection: goal.only ?? (projection && !isWider(projection, ALL_FIELDS) ? projection : undefined),
+    columns: needs.raw ? undefined : columns,
+    projection: needs.only ?? (projection && !isWider(projection, ALL_FIELDS) ? projection : undefined),
   };
   // Rows that a limit drops must not shape the schema or raise a mismatch, so documents are trimmed first.
-  const trims = division.skip > 0 || division.limit > 0;
-  const order = partition ? { partition, fields: division.order?.fields ?? [] } : division.order;
-  const view = viewOf(trims ? { order: division.order } : { ...shown, order }, !inTimeOrder);
+  const trims = pushdown.skip > 0 || pushdown.limit > 0;
+  const order = partition ? { partition, fields: pushdown.order?.fields ?? [] } : pushdown.order;
+  const decoding = viewOf(trims ? { order: pushdown.order } : { ...shown, order }, !inTimeOrder);
 
-  const { inMemory = false, wholeShape } = goal;
+  const { inMemory = false, wholeShape } = needs;
   const keptWhole = inMemory && !trims;
-  const reader = new Reader(plan, view, keptWhole, context);
+  const reader = new Reader(plan, decoding, keptWhole, context);
   const byStep = inTimeOrder ? { firstIsUndated: plan.steps[0]?.region.ranges.length === 0 } : undefined;
-  const arrangement = { view, byStep, inMemory: keptWhole, expectedBytes: estimatedBytes(plan, context) };
+  const arrangement = { decoding, byStep, inMemory: keptWhole, expectedBytes: estimatedBytes(plan, context) };
   let rows = await assemble(withProgress(reader, plan, context), { ...arrangement, wholeShape }, context);
   if (trims) {
     const second = viewOf({ ...shown, order: partition && { partition, fields: [] } }, true);
-    const pages = trimmed(rows.blocks, division.skip, division.limit || Infinity, second, context);
-    const pieces = countingMismatches(inOrder([() => pages], COPIES_OF_A_PAGE * budget.pageBytes, context), context);
+    const sliced = trimmed(rows.blocks, pushdown.skip, pushdown.limit || Infinity, second, context);
+    const pages = countingMismatches(inOrder([() => sliced], COPIES_OF_A_PAGE * budget.pageBytes, context), context);
     rows = await assemble(
-      pieces,
-      { view: second, byStep: undefined, inMemory, expectedBytes: undefined, wholeShape },
+      pages,
+      { decoding: second, byStep: undefined, inMemory, expectedBytes: undefined, wholeShape },
       context,
     );
   }
   const look: Look = (query) => lookAt(query, context);
   const { name = "", narrowing } = request.time;
   const explainEmpty = async (): Promise<void> => {
-    if (goal.partial || plan.known?.missing) return;
+    if (needs.partial || plan.known?.missing) return;
     // The collection may have gone since the plan was made, or a trusted cache may have answered.
     if (context.replaces && (await reportIfMissing(context))) return;
     if (narrowing) await checkHasDates(name, request.query, look, context);
   };
   if (!partition) return { ...rows, plan, blocks: countingRows(rows.blocks, context, explainEmpty) };
   if (rows.groups.length === 0) await explainEmpty();
-  else if (partition.windows && !goal.partial && rows.groups.every(({ start }) => start === null))
+  else if (partition.windows && !needs.partial && rows.groups.every(({ start }) => start === null))
     await warnOfNoWindows(name, request.query, look, context);
   return { ...rows, plan, blocks: countingRows(rows.blocks, context) };
 }
@@ -107,23 +107,23 @@ async function* trimmed(
   documents: AsyncIterable<Block>,
   skip: number,
   limit: number,
-  view: View,
+  decoding: Decoding,
   context: Context,
-): AsyncGenerator<Pending<Piece>> {
+): AsyncGenerator<Pending<DecodedPage>> {
   let seen = 0;
   for await (const block of documents) {
     const [first, last] = [Math.max(skip - seen, 0), Math.min(skip + limit - seen, block.rows)];
     seen += block.rows;
     if (first < last) {
       const bytes = documentBytes(block, first, last);
-      const job: ConvertJob = { ...view, input: { kind: "page", framing: "sequence" }, skip: 0 };
-      yield startConverting({ step: 0, job, input: { bytes }, bsonBytes: bytes.length }, context);
+      const params: ConvertParams = { ...decoding, input: { kind: "page", framing: "sequence" }, skip: 0 };
+      yield startConverting({ step: 0, params, input: { bytes }, bsonBytes: bytes.length }, context);
     }
     if (seen >= skip + limit) return;
   }
 }
 
-async function* withProgress(reader: Reader, plan: Plan, context: Context): AsyncGenerator<Piece> {
+async function* withProgress(reader: Reader, plan: Plan, context: Context): AsyncGenerator<DecodedPage> {
   const { stats, settings } = context;
   const chunks = plan.steps.reduce((sum, step) => sum + (isCached(step) ? 1 : step.chunks.length), 0);
   stats.chunks = chunks;
@@ -141,22 +141,22 @@ async function* withProgress(reader: Reader, plan: Plan, context: Context): Asyn
     });
     context.throwIfStopped();
   };
-  for await (const piece of countingMismatches(reader.pieces(), context)) {
-    stats[piece.cached ? "cachedRows" : "fetchedRows"] += rowsOf(piece.blocks);
-    bytes += piece.bsonBytes;
+  for await (const decoded of countingMismatches(reader.pages(), context)) {
+    stats[decoded.cached ? "cachedRows" : "fetchedRows"] += rowsOf(decoded.blocks);
+    bytes += decoded.bsonBytes;
     const byRows = plan.estimatedRows ? (stats.fetchedRows + stats.cachedRows) / plan.estimatedRows : undefined;
-    const fraction = piece.fraction ?? byRows ?? (chunks > 1 ? reader.chunksDone / chunks : undefined);
+    const fraction = decoded.fraction ?? byRows ?? (chunks > 1 ? reader.chunksDone / chunks : undefined);
     report(fraction === undefined ? null : Math.min(fraction, 0.99), plan.estimatedRows ?? null);
-    yield piece;
+    yield decoded;
   }
   noteSize(plan.request, plan.known, context);
   report(1, stats.fetchedRows + stats.cachedRows);
 }
 
-async function* countingMismatches(pieces: AsyncIterable<Piece>, context: Context): AsyncGenerator<Piece> {
-  for await (const piece of pieces) {
-    context.stats.mismatches += piece.mismatches;
-    yield piece;
+async function* countingMismatches(pages: AsyncIterable<DecodedPage>, context: Context): AsyncGenerator<DecodedPage> {
+  for await (const decoded of pages) {
+    context.stats.mismatches += decoded.mismatches;
+    yield decoded;
   }
 }
 
@@ -190,7 +190,7 @@ async function tidyCache({ cached }: Plan, context: Context): Promise<void> {
 
 export async function runPartitioned(
   query: Query,
-  partition: Goal["partition"],
+  partition: OutputNeeds["partition"],
   context: Context,
 ): Promise<[Rows, Partitioning]> {
   const rows = await run(query, { partition }, context);

@@ -15,7 +15,7 @@ export interface Pending<T> {
 export type Producer<T> = () => AsyncIterable<Pending<T>>;
 
 /** Something to wait for, that can happen again and again. */
-class Bell {
+class Notifier {
   #ring: (() => void) | undefined;
 
   wait(): Promise<void> {
@@ -29,11 +29,11 @@ class Bell {
   }
 }
 
-class Lane<T> {
+class Prefetcher<T> {
   readonly finished: Promise<void>;
   readonly #queue: Pending<T>[] = [];
-  readonly #added = new Bell();
-  readonly #taken = new Bell();
+  readonly #added = new Notifier();
+  readonly #taken = new Notifier();
   readonly #context: Context;
   #bytes = 0;
   #end: { error?: unknown; failed: boolean } | undefined;
@@ -95,20 +95,20 @@ export async function* inOrder<T>(
   // Reading a file further ahead than the workers can take only costs memory.
   const useful = context.source.server ? Infinity : (settings.workers + 1) * leastLaneBytes;
   const laneBytes = Math.min(budget.pipelineBytes / width, useful);
-  const lanes: Lane<T>[] = [];
-  context.defer(() => windDown(lanes));
-  for (let next = 0; next < producers.length || lanes.length > 0; lanes.shift()) {
-    for (; lanes.length < width && next < producers.length; next++) {
-      lanes.push(new Lane(producers[next] as Producer<T>, laneBytes, context));
+  const prefetchers: Prefetcher<T>[] = [];
+  context.defer(() => windDown(prefetchers));
+  for (let next = 0; next < producers.length || prefetchers.length > 0; prefetchers.shift()) {
+    for (; prefetchers.length < width && next < producers.length; next++) {
+      prefetchers.push(new Prefetcher(producers[next] as Producer<T>, laneBytes, context));
     }
-    yield* (lanes[0] as Lane<T>).drain();
+    yield* (prefetchers[0] as Prefetcher<T>).drain();
   }
 }
 
-async function windDown<T>(lanes: readonly Lane<T>[]): Promise<void> {
+async function windDown<T>(prefetchers: readonly Prefetcher<T>[]): Promise<void> {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const timeUp = new Promise((resolve) => (timer = setTimeout(resolve, WIND_DOWN_MS)));
-  await Promise.race([Promise.all(lanes.map((lane) => lane.finished)), timeUp]);
+  await Promise.race([Promise.all(prefetchers.map((prefetcher) => prefetcher.finished)), timeUp]);
   clearTimeout(timer);
 }
 

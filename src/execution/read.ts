@@ -1,13 +1,13 @@
 /** Carries out a plan's steps: fetches chunks, reads shards, and fills the cache on the way. */
 
 import { placesIn, sortColumnsIn } from "../cache/columns.js";
-import type { Share } from "../cache/cover.js";
+import type { SpanSlice } from "../cache/cover.js";
 import type { Entry } from "../cache/entry.js";
 import { regionOfShard, type Shard, sizeOf } from "../cache/manifest.js";
 import { SpanWriter } from "../cache/span-writer.js";
 import { checkpointAt } from "../changes/verdict.js";
 import { blocksOf } from "../core/blocks.js";
-import type { ConvertJob, Tasks, View } from "../core/protocol.js";
+import type { ConvertParams, Decoding, Tasks } from "../core/protocol.js";
 import { hasCode, Xlr8Error } from "../errors.js";
 import { checkNotReplaced } from "../planning/facts.js";
 import { isCached, type Plan } from "../planning/planner.js";
@@ -17,17 +17,17 @@ import type { ClusterTime } from "../query/cluster-time.js";
 import { allOf } from "../query/filter.js";
 import { isWider, type Projection } from "../query/projection.js";
 import { contains, hull, overlap, type Region } from "../query/region.js";
-import { fetchChunk, waitFor } from "../sources/fetch.js";
 import type { Facts, Page } from "../sources/source.js";
-import { COPIES_OF_A_PAGE, type Piece, runForBlocks, startConverting } from "./convert.js";
+import { COPIES_OF_A_PAGE, type DecodedPage, runForBlocks, startConverting } from "./convert.js";
+import { fetchChunk, waitFor } from "./fetch.js";
 import { awaitedLater, inOrder, type Pending, type Producer } from "./ordered-queue.js";
 import type { Context } from "./run.js";
 
 export class Reader {
   chunksDone = 0;
   readonly #plan: Plan;
-  readonly #view: View;
-  readonly #sealed: boolean;
+  readonly #decoding: Decoding;
+  readonly #queued: boolean;
   readonly #context: Context;
   readonly #writers: SpanWriter[] = [];
   #atClusterTime: ClusterTime | undefined;
@@ -35,16 +35,16 @@ export class Reader {
   #facts: Facts | undefined;
   #cursors = 0;
 
-  /** With `sealed`, no row is looked at until the last is in. */
-  constructor(plan: Plan, view: View, sealed: boolean, context: Context) {
-    this.#sealed = sealed;
+  /** With `queued`, no row is looked at until the last is in. */
+  constructor(plan: Plan, decoding: Decoding, queued: boolean, context: Context) {
+    this.#queued = queued;
     this.#plan = plan;
     this.#facts = plan.recalled ? undefined : plan.known;
-    this.#view = view;
+    this.#decoding = decoding;
     this.#context = context;
   }
 
-  async *pieces(): AsyncGenerator<Piece> {
+  async *pages(): AsyncGenerator<DecodedPage> {
     const { steps, documentBytes } = this.#plan;
     const { settings, source, budget } = this.#context;
     if (settings.snapshot) this.#atClusterTime = await this.#context.ask(async () => source.server?.snapshotTime());
@@ -63,22 +63,24 @@ export class Reader {
   }
 
   /** `held` is what the documents have been projected to already. */
-  #job(region: Region, held: Projection): Omit<ConvertJob, "input" | "skip"> {
+  #params(region: Region, held: Projection): Omit<ConvertParams, "input" | "skip"> {
     const { timeField, request } = this.#plan;
-    const { projection, columns } = this.#view;
+    const { projection, columns } = this.#decoding;
     // Declared columns pick their own fields, and have been projected as a schema.
     const picksItself =
-      columns?.kind === "declared" && !this.#view.asDocuments && projection?.paths.every((path) => path.length === 1);
+      columns?.kind === "declared" &&
+      !this.#decoding.asDocuments &&
+      projection?.paths.every((path) => path.length === 1);
     return {
-      ...this.#view,
+      ...this.#decoding,
       projection: projection && !picksItself && !isWider(projection, held) ? projection : undefined,
       timePath: timeField?.split("."),
       window: timeField === undefined ? undefined : { ...region, queryFrom: hull(regionOf(request)).from },
     };
   }
 
-  #fetch(fetch: Fetch, step: number): Producer<Piece>[] {
-    const { request, division, cached, documentBytes } = this.#plan;
+  #fetch(fetch: Fetch, step: number): Producer<DecodedPage>[] {
+    const { request, pushdown, cached, documentBytes } = this.#plan;
     const { pageBytes } = this.#context.budget;
     const writer = cached?.entry.writable ? new SpanWriter(cached.entry) : undefined;
     if (writer) {
@@ -86,24 +88,24 @@ export class Reader {
       this.#context.defer(() => writer.discard());
     }
     this.#cursors += fetch.chunks.length;
-    const base = this.#job(fetch.region, division.needed);
+    const base = this.#params(fetch.region, pushdown.needed);
     const start = (page: Page, skip: number) => {
-      const hold = this.#mayWrite() ? division.hold : undefined;
+      const hold = this.#mayWrite() ? pushdown.hold : undefined;
       const { shard, framing, bytes } = page;
       const input = shard ? ({ kind: "shard", layout: shard.layout } as const) : ({ kind: "page", framing } as const);
-      const job: ConvertJob = { ...base, input, filter: division.read.match, skip, hold };
+      const params: ConvertParams = { ...base, input, filter: pushdown.read.match, skip, hold };
       return startConverting(
-        { step, job, input: page, bsonBytes: shard?.bsonBytes ?? bytes.length, writer, sealed: this.#sealed },
+        { step, params, input: page, bsonBytes: shard?.bsonBytes ?? bytes.length, writer, queued: this.#queued },
         this.#context,
       );
     };
     const pageRows = Math.ceil(pageBytes / documentBytes);
     const { source, settings } = this.#context;
     // Short runs are quicker while one pass can merge them all, which it can up to nearly four times the memory.
-    const fullPages = this.#view.order !== undefined && (source.bytes ?? Infinity) > 3 * settings.memoryBytes;
+    const fullPages = this.#decoding.order !== undefined && (source.bytes ?? Infinity) > 3 * settings.memoryBytes;
     const moment = { atClusterTime: this.#atClusterTime, afterClusterTime: waitFor(this.#facts) };
     const uuid = this.#facts?.kind === "timeseries" ? undefined : this.#facts?.uuid;
-    const shared = { ...division.read, pageBytes, pageRows, fullPages, ...moment, uuid };
+    const shared = { ...pushdown.read, pageBytes, pageRows, fullPages, ...moment, uuid };
     const finish = async (isLast: boolean): Promise<void> => {
       this.chunksDone++;
       if (isLast && writer) await this.#commit(writer, fetch);
@@ -132,7 +134,7 @@ export class Reader {
   }
 
   async #commit(writer: SpanWriter, { region, indexed }: Fetch): Promise<void> {
-    const { division, timeField, cached } = this.#plan;
+    const { pushdown, timeField, cached } = this.#plan;
     const facts = await this.#plan.facts();
     const provenance = {
       namespace: this.#context.source.server?.namespace ?? "",
@@ -141,28 +143,28 @@ export class Reader {
       collated: facts?.collated ?? false,
       createdAt: Date.now() - this.#context.elapsedMs,
       checkpoint: checkpointAt(facts?.clock),
-      projection: division.needed,
-      style: division.hold.kind === "inferred" ? division.hold.style : null,
+      projection: pushdown.needed,
+      style: pushdown.hold.kind === "inferred" ? pushdown.hold.style : null,
     };
     await writer.commit(provenance, region, indexed, cached?.all ?? []);
   }
 
-  async *#readShare({ span, region }: Share, step: number): AsyncGenerator<Pending<Piece>> {
+  async *#readShare({ span, region }: SpanSlice, step: number): AsyncGenerator<Pending<DecodedPage>> {
     const entry = this.#plan.cached?.entry as Entry;
-    const job = this.#job(region, span.projection);
+    const params = this.#params(region, span.projection);
     const shards = span.shards
       .filter((shard) => overlap(regionOfShard(shard), region) || !shard.times?.plain)
       .map((shard) => {
         const needsNoWork =
-          !job.order?.partition &&
-          !job.projection &&
-          !job.asDocuments &&
+          !params.order?.partition &&
+          !params.projection &&
+          !params.asDocuments &&
           (!shard.times || (shard.times.plain && contains(region, regionOfShard(shard))));
-        const places = needsNoWork && job.columns ? placesIn(span, shard, job.columns) : undefined;
-        const order = places && sortColumnsIn(shard, places, job.order?.fields ?? []);
+        const places = needsNoWork && params.columns ? placesIn(span, shard, params.columns) : undefined;
+        const order = places && sortColumnsIn(shard, places, params.order?.fields ?? []);
         return { shard, stored: places && order && { places, order } };
       });
-    const residue = job.columns?.kind === "inferred";
+    const residue = params.columns?.kind === "inferred";
     const read = ({ shard, stored }: (typeof shards)[number]) =>
       entry.read(shard, (section) => !stored || residue || stored.places.includes(section));
 
@@ -186,11 +188,11 @@ export class Reader {
           "A cached shard was removed while it was being read. Run the query again",
         );
       const { shard, stored } = wanted;
-      const whole: ConvertJob = { ...job, input: { kind: "shard", layout: shard.layout }, skip: 0 };
+      const whole: ConvertParams = { ...params, input: { kind: "shard", layout: shard.layout }, skip: 0 };
       yield stored
         ? this.#readAsStored(shard, bytes, { ...stored, residue }, step)
         : startConverting(
-            { step, job: whole, input: { bytes }, bsonBytes: shard.bsonBytes, sealed: this.#sealed },
+            { step, params: whole, input: { bytes }, bsonBytes: shard.bsonBytes, queued: this.#queued },
             this.#context,
           );
     }
@@ -202,12 +204,12 @@ export class Reader {
     bytes: Uint8Array,
     wanted: Omit<Tasks["readShard"][0], "layout" | "blockBytes">,
     step: number,
-  ): Pending<Piece> {
+  ): Pending<DecodedPage> {
     const context = this.#context;
     const { layout, shape, bsonBytes } = shard;
-    const job = { ...wanted, layout, blockBytes: this.#view.blockBytes };
+    const params = { ...wanted, layout, blockBytes: this.#decoding.blockBytes };
     const reading = awaitedLater(
-      runForBlocks("readShard", job, { input: { bytes }, bsonBytes, sealed: this.#sealed }, context),
+      runForBlocks("readShard", params, { input: { bytes }, bsonBytes, queued: this.#queued }, context),
     );
     return {
       bytes: bsonBytes,
@@ -228,7 +230,7 @@ export class Reader {
     };
   }
 
-  async *#refetch({ span, region }: Share, step: number): AsyncGenerator<Pending<Piece>> {
+  async *#refetch({ span, region }: SpanSlice, step: number): AsyncGenerator<Pending<DecodedPage>> {
     // The new span's checkpoint must be from before its rows are read.
     this.#facts = await this.#plan.facts();
     for (const produce of this.#fetch(oneFetch(this.#plan.request, region, span.indexed), step)) yield* produce();

@@ -9,13 +9,13 @@ import type { Layout } from "../schema/layout.js";
 
 export async function toTable(blocks: AsyncIterable<Block> | Iterable<Block>, layout: Layout): Promise<Table> {
   const batches: RecordBatch[] = [];
-  const sealed: Block[] = [];
+  const queued: Block[] = [];
   for await (const block of blocks) {
-    if (block.size === undefined && sealed.length === 0) batches.push(toBatch(block, layout.columns.length));
-    else sealed.push(block);
+    if (block.size === undefined && queued.length === 0) batches.push(toBatch(block, layout.columns.length));
+    else queued.push(block);
   }
   const pacer = new Pacer();
-  for (const block of sealed) {
+  for (const block of queued) {
     batches.push(toBatch(block, layout.columns.length));
     if (pacer.isDue()) await pacer.pause();
   }

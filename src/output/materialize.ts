@@ -1,7 +1,7 @@
 /** Runs a query, and keeps its rows for local queries. */
 
 import { type Block, documentBytes } from "../core/blocks.js";
-import type { ConvertJob, FieldUse } from "../core/protocol.js";
+import type { ConvertParams, FieldUse } from "../core/protocol.js";
 import { run } from "../execution/execute.js";
 import { awaitedLater } from "../execution/ordered-queue.js";
 import type { Context } from "../execution/run.js";
@@ -10,18 +10,18 @@ import { keepsWhole, type Projection, projectColumns } from "../query/projection
 import type { Column } from "../schema/layout.js";
 import { formatPath, overlaps, startsWith } from "../schema/paths.js";
 import { reachOf } from "../schema/reach.js";
-import type { Kept, KeptShard } from "../sources/materialized.js";
+import type { Materialized, MaterializedShard } from "../sources/materialized.js";
 import type { Spool } from "../stores/spool.js";
 
 /** The unit that a filter skips. Smaller ones skip more finely, and compress less. */
 const SHARD_ROWS = 32_768;
 const FOOTER_END = 8;
 
-async function keep(block: Block, first: number, spool: Spool, context: Context): Promise<KeptShard[]> {
+async function keep(block: Block, first: number, spool: Spool, context: Context): Promise<MaterializedShard[]> {
   const bytes = documentBytes(block, first, Math.min(first + SHARD_ROWS, block.rows));
-  const shards: KeptShard[] = [];
+  const shards: MaterializedShard[] = [];
   for (let [skip, left] = [0, 1]; left > 0; ) {
-    const job: ConvertJob = {
+    const params: ConvertParams = {
       input: { kind: "page", framing: "sequence" },
       skip,
       hold: { kind: "inferred", style: { flatten: true, mixed: { kind: "any" } } },
@@ -32,7 +32,7 @@ async function keep(block: Block, first: number, spool: Spool, context: Context)
       blockBytes: context.budget.pageBytes,
       maxColumnBytes: context.budget.maxColumnBytes,
     };
-    const { report, buffers } = await context.compute.run("convert", job, [bytes], bytes.length);
+    const { report, buffers } = await context.compute.run("convert", params, [bytes], bytes.length);
     [skip, left] = [skip + report.taken, report.left];
     const file = buffers.at(-1);
     if (!report.shard || !file) break;
@@ -49,7 +49,11 @@ async function keep(block: Block, first: number, spool: Spool, context: Context)
   return shards;
 }
 
-function whyNotKept({ path, shallow }: FieldUse, columns: readonly Column[] | undefined, projection?: Projection) {
+function whyNotMaterialized(
+  { path, shallow }: FieldUse,
+  columns: readonly Column[] | undefined,
+  projection?: Projection,
+) {
   const reach = columns && reachOf(columns, path);
   // A projection passes through arrays, where a filter may name an index.
   const named = path.filter((part) => !/^\d+$/.test(part));
@@ -67,16 +71,16 @@ function whyNotKept({ path, shallow }: FieldUse, columns: readonly Column[] | un
   return isPart && !shallow ? `${name} was cached only in part. Name one of its cached fields` : undefined;
 }
 
-export async function keepRows(query: Query, spool: Spool, context: Context): Promise<Kept> {
+export async function materializeRows(query: Query, spool: Spool, context: Context): Promise<Materialized> {
   const { settings, source } = context;
   const { blocks, plan } = await run(query, { documents: "always" }, context);
-  const shards: KeptShard[] = [];
-  const underWay: Promise<KeptShard[]>[] = [];
+  const shards: MaterializedShard[] = [];
+  const underWay: Promise<MaterializedShard[]>[] = [];
   for await (const block of blocks) {
     for (let first = 0; first < block.rows; first += SHARD_ROWS) {
       underWay.push(awaitedLater(keep(block, first, spool, context)));
       if (underWay.length > settings.workers)
-        shards.push(...(await context.until(underWay.shift() as Promise<KeptShard[]>)));
+        shards.push(...(await context.until(underWay.shift() as Promise<MaterializedShard[]>)));
     }
   }
   shards.push(...(await context.until(Promise.all(underWay))).flat());
@@ -93,6 +97,6 @@ export async function keepRows(query: Query, spool: Spool, context: Context): Pr
     columns,
     collated: locale ? locale !== "simple" : byDefault && !(query.pipeline && !source.server),
     dateFields: timeField ? [timeField] : dates.map(({ path }) => formatPath(path)),
-    whyUnknown: (use) => source.whyUnknown?.(use) ?? whyNotKept(use, settings.columns && columns, projection),
+    whyUnknown: (use) => source.whyUnknown?.(use) ?? whyNotMaterialized(use, settings.columns && columns, projection),
   };
 }

@@ -55,7 +55,10 @@ export async function* parquetBytes(
   };
   try {
     context.throwIfStopped();
-    await session.run("startExport", { id, job: { layout, ...settings, rowGroupBytes: context.budget.rowGroupBytes } });
+    await session.run("startExport", {
+      id,
+      params: { layout, ...settings, rowGroupBytes: context.budget.rowGroupBytes },
+    });
     for (let block = first.shift(); block; block = first.shift() ?? (await source.next()).value)
       yield* await send("writeExport", [block.bytes]);
     yield* await send("finishExport");

@@ -5,13 +5,13 @@ import { cover } from "../cache/cover.js";
 import { Entry, hashOf } from "../cache/entry.js";
 import type { Span } from "../cache/manifest.js";
 import { refresh } from "../cache/refresh.js";
-import type { Outline } from "../cache/summaries.js";
+import type { SpanSummary } from "../cache/summaries.js";
 import { whyUnprovable } from "../changes/detect.js";
 import type { Context } from "../execution/run.js";
 import { isVolatile } from "../query/filter.js";
 import { overlap } from "../query/region.js";
 import type { Facts, Server } from "../sources/source.js";
-import type { Division } from "./pushdown.js";
+import type { Pushdown } from "./pushdown.js";
 import { type Request, regionOf } from "./request.js";
 
 const OPT_IN =
@@ -30,7 +30,7 @@ export interface Cached {
 /** Why a query is neither read from the cache nor written to it, if it is not. */
 export function whyUncached(
   request: Request,
-  division: Division,
+  pushdown: Pushdown,
   facts: Facts | undefined,
   context: Context,
 ): string | undefined {
@@ -41,7 +41,7 @@ export function whyUncached(
   if (settings.snapshot) return "a snapshot reads every chunk at one time";
   if (source.server.private) return "reads in a transaction, a snapshot session or an encrypting client are not stored";
   if (request.analysis.mode === "reject") return "the filter is rejected";
-  if (division.read.limit || division.read.skip || request.query.options.singleBatch)
+  if (pushdown.read.limit || pushdown.read.skip || request.query.options.singleBatch)
     return "the server applies skip and limit";
   const volatile = facts?.volatile || isVolatile([request.filter, request.query.projection, request.query.options.let]);
   if (volatile) return "the answer can change with no write";
@@ -52,7 +52,7 @@ export function whyUncached(
 /** Without `facts`, the server is asked nothing. */
 export async function lookUp(
   request: Request,
-  division: Division,
+  pushdown: Pushdown,
   facts: Facts | undefined,
   server: Server,
   context: Context,
@@ -61,15 +61,15 @@ export async function lookUp(
   if (!cache) return undefined;
   const { timed, asWritten, query } = request;
   const filter = timed?.rest ?? request.filter;
-  const id = await hashOf([server.identity, filter, timed?.field, division.read.sort, asWritten && query.projection]);
+  const id = await hashOf([server.identity, filter, timed?.field, pushdown.read.sort, asWritten && query.projection]);
   const entry = new Entry(cache.store, id, cache.write, context.warn);
-  const isOurs = ({ instance }: Outline): boolean => !facts || instance === facts.instance;
-  const overlaps = ({ region }: Outline): boolean => overlap(region, regionOf(request));
-  const all = await entry.spans((outline) => !isOurs(outline) || overlaps(outline));
+  const isOurs = ({ instance }: SpanSummary): boolean => !facts || instance === facts.instance;
+  const overlaps = ({ region }: SpanSummary): boolean => overlap(region, regionOf(request));
+  const all = await entry.spans((summary) => !isOurs(summary) || overlaps(summary));
 
   const ours = all.filter(isOurs);
   await Promise.all(all.filter((span) => !ours.includes(span)).map((span) => entry.drop(span)));
-  const needs = { projection: division.needed, columns: division.hold, nullOnMismatch };
+  const needs = { projection: pushdown.needed, columns: pushdown.hold, nullOnMismatch };
   const usable = (cache.read ? ours : []).filter(
     (span) => Date.now() - span.createdAt < cache.maxAgeMs && overlaps(span) && serves(span, needs),
   );
@@ -79,7 +79,7 @@ export async function lookUp(
     return { entry, all, usable };
   }
   // Only the spans that would be read are checked, so that an old one beneath them costs nothing.
-  const needed = new Set(cover(regionOf(request), usable).shares.map(({ span }) => span));
+  const needed = new Set(cover(regionOf(request), usable).slices.map(({ span }) => span));
   const checked = usable.filter((span) => needed.has(span));
   const trustCounts = cache.freshness === "counts";
   const question = { server, facts, filter, timeField: timed?.field, trustCounts, ask: context.tryAsk };

@@ -46,16 +46,16 @@ function chunksOf(step: Step): PlannedChunk[] {
   return estimates.map((rows) => ({ ...shared, estimatedRows: rows ?? null }));
 }
 
-async function countRows({ request, division, estimatedRows }: Plan, context: Context): Promise<number | undefined> {
+async function countRows({ request, pushdown, estimatedRows }: Plan, context: Context): Promise<number | undefined> {
   const { server } = context.source;
   if (estimatedRows !== undefined || !server || request.pipeline) return estimatedRows;
-  const limit = division.read.limit ? request.skip + Math.abs(request.limit) : undefined;
+  const limit = pushdown.read.limit ? request.skip + Math.abs(request.limit) : undefined;
   return context.tryAsk(() => server.count(request.filter, { limit, maxTimeMS: COUNT_MS }));
 }
 
 function sortingOf(plan: Plan, context: Context): Pick<QueryPlan, "sort" | "merge"> {
   const { merge, memoryBytes } = context.settings;
-  if (!plan.division.order) return { sort: plan.division.read.sort ? "server" : "none", merge: null };
+  if (!plan.pushdown.order) return { sort: plan.pushdown.read.sort ? "server" : "none", merge: null };
   if (plan.inTimeOrder) return { sort: "chunks", merge: null };
   if (merge !== "auto") return { sort: "merge", merge };
   return (estimatedBytes(plan, context) ?? 0) > memoryBytes

@@ -28,7 +28,7 @@ interface Sample {
   readonly weight: number;
 }
 
-export class Measure {
+export class Estimator {
   /** Some keys have been examined in vain already, so the sample is asked before any more are. */
   tried = false;
   readonly #request: Request;

@@ -1,6 +1,6 @@
 /** Decides how a query will be read: from which spans, in which chunks, and who sorts. */
 
-import { byStart, cover, type Share, withSliversRefetched } from "../cache/cover.js";
+import { byStart, cover, type SpanSlice, withSliversRefetched } from "../cache/cover.js";
 import { shareOfShard } from "../cache/manifest.js";
 import { Xlr8Error } from "../errors.js";
 import type { Context } from "../execution/run.js";
@@ -11,16 +11,16 @@ import type { Facts, Server } from "../sources/source.js";
 import { type Cached, lookUp, whyUncached } from "./cache-coverage.js";
 import { GUESSED_DOCUMENT_BYTES } from "./estimator.js";
 import { factsOf } from "./facts.js";
-import { type Division, divide } from "./pushdown.js";
+import { type Pushdown, planPushdown } from "./pushdown.js";
 import { type Request, regionOf } from "./request.js";
 import { recallSmall, tryAtOnce } from "./small.js";
 import { type Fetch, oneFetch, type Split, split } from "./split.js";
 
-export type Step = Fetch | Share;
+export type Step = Fetch | SpanSlice;
 
 export interface Plan {
   readonly request: Request;
-  readonly division: Division;
+  readonly pushdown: Pushdown;
   /** The time field, where steps are regions of time. */
   readonly timeField: string | undefined;
   readonly steps: readonly Step[];
@@ -39,7 +39,7 @@ export interface Plan {
   facts(): Promise<Facts | undefined>;
 }
 
-export function isCached(step: Step): step is Share {
+export function isCached(step: Step): step is SpanSlice {
   return "span" in step;
 }
 
@@ -67,8 +67,8 @@ function isCollated({ query }: Request, byDefault: boolean): boolean {
 }
 
 /** Rows that the source has ordered or trimmed cannot be pieced together from regions. */
-function asDivided(request: Request, division: Division): Request {
-  return division.oneCursor ? { ...request, timed: undefined } : request;
+function asPushedDown(request: Request, pushdown: Pushdown): Request {
+  return pushdown.oneCursor ? { ...request, timed: undefined } : request;
 }
 
 /** A plan from the cache alone, if it is trusted and has it all. */
@@ -76,16 +76,16 @@ async function fromTrustedCache(
   asked: Request,
   server: Server,
   context: Context,
-): Promise<[Division, Cached] | undefined> {
+): Promise<[Pushdown, Cached] | undefined> {
   if (context.settings.cache?.freshness !== "trust") return undefined;
   // Whether the collection has a collation decides who sorted, and only the spans themselves can say.
   for (const byDefault of asked.sort.length > 0 ? [false, true] : [false]) {
-    const division = await divide(asked, isCollated(asked, byDefault), undefined, context);
-    const request = asDivided(asked, division);
-    if (whyUncached(request, division, undefined, context)) continue;
-    const cached = await context.until(lookUp(request, division, undefined, server, context));
+    const pushdown = await planPushdown(asked, isCollated(asked, byDefault), undefined, context);
+    const request = asPushedDown(asked, pushdown);
+    if (whyUncached(request, pushdown, undefined, context)) continue;
+    const cached = await context.until(lookUp(request, pushdown, undefined, server, context));
     const sortedRightly = request.sort.length === 0 || cached?.usable.every((span) => span.collated === byDefault);
-    if (cached && sortedRightly && isEmpty(cover(regionOf(request), cached.usable).gap)) return [division, cached];
+    if (cached && sortedRightly && isEmpty(cover(regionOf(request), cached.usable).gap)) return [pushdown, cached];
   }
   return undefined;
 }
@@ -116,17 +116,18 @@ export async function makePlan(
   // Only the cache and a sort depend on facts being current.
   const recalled = context.settings.cache || asked.sort.length > 0 ? undefined : small;
   let known = trusted ? undefined : (recalled ?? (await facts()));
-  const division = trusted?.[0] ?? (await divide(asked, isCollated(asked, known?.collated ?? false), known, context));
-  const request = asDivided(asked, division);
-  const uncached = whyUncached(request, division, known, context);
+  const pushdown =
+    trusted?.[0] ?? (await planPushdown(asked, isCollated(asked, known?.collated ?? false), known, context));
+  const request = asPushedDown(asked, pushdown);
+  const uncached = whyUncached(request, pushdown, known, context);
   const cached =
     trusted?.[1] ??
-    (server && !uncached ? await context.until(lookUp(request, division, known, server, context)) : undefined);
+    (server && !uncached ? await context.until(lookUp(request, pushdown, known, server, context)) : undefined);
 
   const found = cover(regionOf(request), cached?.usable ?? []);
-  const { shares, gap } = context.settings.chunkMs ? found : withSliversRefetched(found);
+  const { slices, gap } = context.settings.chunkMs ? found : withSliversRefetched(found);
   const { mode, reason } = request.analysis;
-  const single = division.oneCursor ?? (mode === "parallel" ? undefined : reason);
+  const single = pushdown.oneCursor ?? (mode === "parallel" ? undefined : reason);
   let cut: Split = { fetches: [], by: null, reason: "The cache has all of it" };
   const atOnce =
     small &&
@@ -134,7 +135,7 @@ export async function makePlan(
     !known.unsplit &&
     !single &&
     !isEmpty(gap) &&
-    (await tryAtOnce(request, division, gap, known, context));
+    (await tryAtOnce(request, pushdown, gap, known, context));
   if (atOnce) cut = { fetches: [atOnce], by: null, reason: "The result is small" };
   else if (!isEmpty(gap)) {
     if (server && small && !single) {
@@ -147,15 +148,15 @@ export async function makePlan(
   }
 
   await core;
-  const steps = [...shares.flatMap(byRange), ...cut.fetches].sort(byStart);
-  const inTimeOrder = canKeepTimeOrder(request, division, steps, context);
-  if (inTimeOrder && division.order?.fields[0]?.descending) steps.reverse();
+  const steps = [...slices.flatMap(byRange), ...cut.fetches].sort(byStart);
+  const inTimeOrder = canKeepTimeOrder(request, pushdown, steps, context);
+  if (inTimeOrder && pushdown.order?.fields[0]?.descending) steps.reverse();
   // Undated rows sort on either side of the dates, so whether there are any must be known first.
   steps.sort((a, b) => Math.sign(a.region.ranges.length) - Math.sign(b.region.ranges.length));
   const rows = steps.map(rowsIn);
   return {
     request,
-    division,
+    pushdown,
     timeField: request.timed?.field,
     steps,
     split: cut,
@@ -170,10 +171,10 @@ export async function makePlan(
   };
 }
 
-/** A share with holes in it becomes one step for each part, so that what fills the holes can come between. */
-function byRange(share: Share): Share[] {
-  const { span, region } = share;
-  if (region.ranges.length <= 1) return [share];
+/** A slice with holes in it becomes one step for each part, so that what fills the holes can come between. */
+function byRange(slice: SpanSlice): SpanSlice[] {
+  const { span, region } = slice;
+  if (region.ranges.length <= 1) return [slice];
   return [...(region.undated ? [UNDATED] : []), ...region.ranges.map((range) => dated(range))].map((part) => ({
     span,
     region: part,
@@ -182,7 +183,7 @@ function byRange(share: Share): Share[] {
 
 function canKeepTimeOrder(
   { timed, partition }: Request,
-  { order }: Division,
+  { order }: Pushdown,
   steps: readonly Step[],
   context: Context,
 ): boolean {

@@ -1,6 +1,6 @@
 /** Who does the sort, the projection, and the skip and limit: the source, or the core. */
 
-import type { Columns, Order } from "../core/protocol.js";
+import type { Columns, RowOrder } from "../core/protocol.js";
 import type { Context } from "../execution/run.js";
 import { holdsFields } from "../query/explain.js";
 import { conjuncts } from "../query/filter.js";
@@ -27,7 +27,7 @@ const SMALL_LIMIT_BYTES = 32 << 20;
 const LEAST_SAVED_BYTES = 64;
 const GUESSED_BYTES: Record<string, number> = { bool: 1, objectId: 12, string: 24, any: 24, list: 128, binary: 64 };
 
-export interface Division {
+export interface Pushdown {
   /** What the source is asked for, beside the filter. */
   readonly read: Pick<Read, "match" | "pipeline" | "projection" | "sort" | "skip" | "limit">;
   /** Why the source must be read as one cursor, if it must. */
@@ -36,7 +36,7 @@ export interface Division {
   readonly needed: Projection;
   /** What a cached shard must hold. */
   readonly hold: Columns;
-  readonly order: Order | undefined;
+  readonly order: RowOrder | undefined;
   readonly skip: number;
   readonly limit: number;
 }
@@ -96,12 +96,12 @@ function payingProjection(hold: Columns, averageBytes: number | undefined): Proj
 }
 
 /** `facts` is undefined where there is no server to ask, or the cache is trusted to have it all. */
-export async function divide(
+export async function planPushdown(
   request: Request,
   collated: boolean,
   facts: Facts | undefined,
   context: Context,
-): Promise<Division> {
+): Promise<Pushdown> {
   const { query, timed, sortFields = [], projection = ALL_FIELDS, columns, skip, limit, partition } = request;
   const { server } = context.source;
   const match = server || request.pipeline ? undefined : localMatch(request, context.source);

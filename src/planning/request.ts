@@ -31,7 +31,7 @@ export interface Query {
 }
 
 /** What the caller will do with the rows. */
-export interface Goal {
+export interface OutputNeeds {
   /** Whole documents are wanted: `inferred` if that holds only where no schema is declared. */
   readonly documents?: "always" | "inferred";
   /** The documents as the source has them, whatever the schema. */
@@ -107,7 +107,7 @@ function asLocal(query: Query): Query {
   return { ...query, sort: isNatural ? undefined : query.sort, limit: query.limit && Math.abs(query.limit) };
 }
 
-export async function prepare(asked: Query, goal: Goal, context: Context): Promise<Request> {
+export async function prepare(asked: Query, needs: OutputNeeds, context: Context): Promise<Request> {
   const { server } = context.source;
   const query = server ? await withInputBounds(asked, context) : asLocal(asked);
   const { style } = context.settings;
@@ -120,7 +120,7 @@ export async function prepare(asked: Query, goal: Goal, context: Context): Promi
   }
   if (query.options.tailable) throw new Xlr8Error("UNSUPPORTED", "A tailable cursor never ends, so it makes no table");
 
-  const use = { filter: query.filter, computed: Boolean(query.pipeline), windows: Boolean(goal.partition?.everyMs) };
+  const use = { filter: query.filter, computed: Boolean(query.pipeline), windows: Boolean(needs.partition?.everyMs) };
   const time = await timeFieldOf({ ...use, chunks: Boolean(context.settings.chunkMs) }, context.settings, context);
   const { name: timeName, field: timeField, narrowing } = time;
   const filter = query.pipeline ? {} : allOf(query.filter as Filter, narrowing);
@@ -132,14 +132,14 @@ export async function prepare(asked: Query, goal: Goal, context: Context): Promi
   const projection = parseProjection(query.projection);
   const asWritten = reasonToRunAsWritten(query, sortFields, projection);
   const kept = declared && projection ? projectColumns(declared, projection) : declared;
-  if (kept?.length === 0 && !goal.raw)
+  if (kept?.length === 0 && !needs.raw)
     throw new Xlr8Error("INVALID_QUERY", "The projection leaves none of the schema's fields");
 
   const split =
     server && timeField && !time.inObjectIds && analysis.mode === "parallel" && !asWritten
       ? splitTimeRange(filter, timeField)
       : undefined;
-  const { everyMs, by } = goal.partition ?? {};
+  const { everyMs, by } = needs.partition ?? {};
   return {
     query,
     filter,
@@ -155,7 +155,7 @@ export async function prepare(asked: Query, goal: Goal, context: Context): Promi
     skip,
     limit,
     columns: kept?.length ? { kind: "declared", layout: styled(kept, style) } : { kind: "inferred", style },
-    asDocuments: goal.documents === "always" || (goal.documents === "inferred" && !kept),
+    asDocuments: needs.documents === "always" || (needs.documents === "inferred" && !kept),
     partition: by && {
       windows: everyMs ? { path: parsePath(timeName ?? ""), milliseconds: everyMs } : undefined,
       by: by.flatMap((name) => expandParent(parsePath(name), declared)),

@@ -3,14 +3,14 @@
  * simply tried. What is remembered decides only how rows are fetched, never which.
  */
 
+import { pagesOf, waitFor } from "../execution/fetch.js";
 import type { Context } from "../execution/run.js";
 import { allOf, conjuncts } from "../query/filter.js";
 import type { Region } from "../query/region.js";
-import { pagesOf, waitFor } from "../sources/fetch.js";
 import type { Facts, Page, Server } from "../sources/source.js";
 import { setRecent } from "../util/recent.js";
 import { GUESSED_DOCUMENT_BYTES } from "./estimator.js";
-import type { Division } from "./pushdown.js";
+import type { Pushdown } from "./pushdown.js";
 import type { Request } from "./request.js";
 import { type Fetch, oneFetch } from "./split.js";
 
@@ -59,7 +59,7 @@ export function noteSize(request: Request, facts: Facts | undefined, context: Co
 /** The gap with its documents already fetched, or undefined if they turn out to be many. */
 export async function tryAtOnce(
   request: Request,
-  division: Division,
+  pushdown: Pushdown,
   gap: Region,
   facts: Facts,
   context: Context,
@@ -68,7 +68,7 @@ export async function tryAtOnce(
   const limit = mostRows(facts, context) + 1;
   const filter = allOf(request.filter, fetch.chunks[0]?.condition);
   const { pageBytes } = context.budget;
-  const read = { ...division.read, filter, limit, pageRows: limit + 1, pageBytes, afterClusterTime: waitFor(facts) };
+  const read = { ...pushdown.read, filter, limit, pageRows: limit + 1, pageBytes, afterClusterTime: waitFor(facts) };
   const collect = async (): Promise<Fetch | undefined> => {
     const pages: Page[] = [];
     let [rows, bytes] = [0, 0];

@@ -17,7 +17,7 @@ import {
 } from "../query/region.js";
 import type { Facts, Page, Server } from "../sources/source.js";
 import { brackets, cutByDuration, cutByRows, keyConditions, MAX_CHUNKS, tile } from "./cuts.js";
-import { Measure } from "./estimator.js";
+import { Estimator } from "./estimator.js";
 import type { Request } from "./request.js";
 
 /** From this many intervals on, an `$in` is worth several cursors. */
@@ -32,7 +32,7 @@ const KEY_TYPES: Record<string, string> = {
   double: "number",
 };
 
-/** One cursor's share of the query, as plain data. */
+/** One cursor's slice of the query, as plain data. */
 export interface Chunk {
   /** Added to the caller's filter. */
   readonly condition?: Filter;
@@ -77,12 +77,12 @@ export async function split(
   if (facts.unidentified)
     return whole("The server will not name the collection's UUID, so only one cursor would notice if it were replaced");
   if (facts.unsplit && !(timed && context.settings.chunkMs)) return whole(facts.unsplit);
-  const measure = new Measure(request, facts, server, context);
-  measure.tried = tried;
+  const estimator = new Estimator(request, facts, server, context);
+  estimator.tried = tried;
   if (facts.kind === "timeseries") {
     const cuttable = timed && timed.field === facts.timeseriesField && context.settings.chunkMs && !query.options.hint;
     if (cuttable)
-      return splitByTime(request, timed.field, gap, { scans: [], datedOnly: true, arrays: false }, measure, context);
+      return splitByTime(request, timed.field, gap, { scans: [], datedOnly: true, arrays: false }, estimator, context);
     return whole("A time-series collection is read as one cursor, unless the chunk option cuts its time field");
   }
 
@@ -93,9 +93,9 @@ export async function split(
   );
   // The caller has asked for chunks, and with nothing known of the indexes it is for them to know best.
   if (!access && facts.unsplit && timed)
-    return splitByTime(request, timed.field, gap, { scans: [], datedOnly: false, arrays: true }, measure, context);
+    return splitByTime(request, timed.field, gap, { scans: [], datedOnly: false, arrays: true }, estimator, context);
   if (!access) return whole("The server would not explain the query");
-  if (!timed) return (await splitByKey(request, gap, access, facts, measure)) ?? whole(whyNoKey(access));
+  if (!timed) return (await splitByKey(request, gap, access, facts, estimator)) ?? whole(whyNoKey(access));
 
   const { scans } = access;
   const arrays = scans.some((scan) => scan.multikey.includes(timed.field));
@@ -109,12 +109,12 @@ export async function split(
       isAskedFor || !contains(gap, EVERYTHING) ? access : await context.tryAsk(() => server.explain(filter));
     if (!plain) return whole("The server would not explain the query");
     if (plain.collectionScan || indexNames(plain) !== indexNames(access))
-      return (await splitByKey(request, gap, plain, facts, measure)) ?? whole(whyNoKey(plain));
-    return splitByTime(request, timed.field, gap, { scans, datedOnly, arrays }, measure, context);
+      return (await splitByKey(request, gap, plain, facts, estimator)) ?? whole(whyNoKey(plain));
+    return splitByTime(request, timed.field, gap, { scans, datedOnly, arrays }, estimator, context);
   }
   if (seeks && arrays)
     return whole(`"${timed.field}" holds arrays in some documents, so its index cannot serve short ranges`);
-  const byKey = await splitByKey(request, gap, access, facts, measure);
+  const byKey = await splitByKey(request, gap, access, facts, estimator);
   const equalities = scans[0]?.fields.slice(0, 1).filter((field) => field !== timed.field && field !== "_id") ?? [];
   const suggestedIndex = Object.fromEntries([...equalities, timed.field].map((field) => [field, 1]));
   const unindexed = `No index serves ranges of "${timed.field}" for this filter; one on ${JSON.stringify(suggestedIndex)} would`;
@@ -141,7 +141,7 @@ async function splitByTime(
   field: string,
   gap: Region,
   index: TimeIndex,
-  measure: Measure,
+  estimator: Estimator,
   context: Context,
 ): Promise<Split> {
   const { chunkMs } = context.settings;
@@ -152,10 +152,10 @@ async function splitByTime(
 
   async function cut(range: Range): Promise<(Range & { rows?: number })[]> {
     if (!chunkMs) {
-      const bins = await measure.histogram(field, range, scan);
-      return bins ? cutByRows(range, bins, measure.chunkRows(bins.reduce((sum, bin) => sum + bin.rows, 0))) : [range];
+      const bins = await estimator.histogram(field, range, scan);
+      return bins ? cutByRows(range, bins, estimator.chunkRows(bins.reduce((sum, bin) => sum + bin.rows, 0))) : [range];
     }
-    const occupied = await measure.occupied(field, range, scan);
+    const occupied = await estimator.occupied(field, range, scan);
     return occupied ? cutByDuration(range, occupied, chunkMs) : [range];
   }
 
@@ -193,7 +193,7 @@ async function splitByKey(
   gap: Region,
   access: Access,
   facts: Facts,
-  measure: Measure,
+  estimator: Estimator,
 ): Promise<Split | undefined> {
   const [scan, ...others] = access.scans;
   const { hint, collation } = request.query.options;
@@ -207,11 +207,11 @@ async function splitByKey(
   if (!worthIt) return undefined;
 
   const condition = request.timed && regionCondition(request.timed.field, gap);
-  const sample = await measure.sample(allOf(request.filter, condition), field);
+  const sample = await estimator.sample(allOf(request.filter, condition), field);
   // Ranges of _ids that are scattered over the disk would turn one scan into random reads.
-  if (!sample || (!scan && !(await measure.idsFollowStorage()))) return undefined;
+  if (!sample || (!scan && !(await estimator.idsFollowStorage()))) return undefined;
   const rows = sample.values.length * sample.weight;
-  const count = Math.min(Math.ceil(rows / measure.chunkRows(rows)), MAX_CHUNKS, sample.values.length >> 2);
+  const count = Math.min(Math.ceil(rows / estimator.chunkRows(rows)), MAX_CHUNKS, sample.values.length >> 2);
   const middleType = KEY_TYPES[sample.values[sample.values.length >> 1]?.type ?? ""];
   const picks = Array.from(
     { length: Math.max(count - 1, 0) },

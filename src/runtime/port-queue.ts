@@ -7,10 +7,10 @@
 
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
 
-export type Parcel = MessagePort;
+export type PortQueue = MessagePort;
 
 /** Undefined in a runtime whose ports cannot be read at will. */
-export function seal(buffers: readonly Uint8Array[]): Parcel | undefined {
+export function enqueue(buffers: readonly Uint8Array[]): PortQueue | undefined {
   const { port1, port2 } = new MessageChannel();
   port1.postMessage(
     buffers,
@@ -20,9 +20,9 @@ export function seal(buffers: readonly Uint8Array[]): Parcel | undefined {
   return port2;
 }
 
-/** Undefined once the parcel has been closed. */
-export function unseal(parcel: Parcel): Uint8Array[] | undefined {
-  const buffers = receiveMessageOnPort(parcel)?.message;
-  parcel.close();
+/** Undefined once the queue has been closed. */
+export function dequeue(queue: PortQueue): Uint8Array[] | undefined {
+  const buffers = receiveMessageOnPort(queue)?.message;
+  queue.close();
   return buffers;
 }

@@ -4,7 +4,7 @@ import type { Document } from "../bson/values.js";
 import { type Filter, timeOf } from "../query/filter.js";
 import type { Server } from "./source.js";
 
-export abstract class PipelineQuestions implements Pick<Server, "countEach" | "end" | "sample" | "storedIds"> {
+export abstract class AggregateProbes implements Pick<Server, "countEach" | "end" | "sample" | "storedIds"> {
   /** The index that the caller's query is bound to, if any. */
   protected abstract get hint(): string | Document | undefined;
 

@@ -6,7 +6,7 @@ import type { Column, Layout } from "../schema/layout.js";
 import type { Spooled } from "../stores/spool.js";
 import type { Page, Read, Source } from "./source.js";
 
-export interface KeptShard {
+export interface MaterializedShard {
   readonly file: Spooled;
   readonly layout: Layout;
   readonly bsonBytes: number;
@@ -14,15 +14,15 @@ export interface KeptShard {
   readonly footer: Uint8Array | undefined;
 }
 
-export interface Kept {
-  readonly shards: readonly KeptShard[];
+export interface Materialized {
+  readonly shards: readonly MaterializedShard[];
   readonly columns: readonly Column[] | undefined;
   readonly collated: boolean;
   readonly dateFields: string[];
   whyUnknown(use: FieldUse): string | undefined;
 }
 
-export function keptSource({ shards, dateFields, ...traits }: Kept): Source {
+export function materializedSource({ shards, dateFields, ...traits }: Materialized): Source {
   const bytes = shards.reduce((sum, shard) => sum + shard.bsonBytes, 0);
   return {
     ...traits,

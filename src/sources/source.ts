@@ -49,7 +49,7 @@ export interface Read {
 }
 
 /** What a run lends to its source. */
-export interface Tools {
+export interface SourceServices {
   readonly compute: Pick<Compute, "run" | "open">;
   warn(message: string): void;
 }

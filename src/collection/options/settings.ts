@@ -4,7 +4,7 @@ import type { Compression } from "../../core/protocol.js";
 import { Xlr8Error } from "../../errors.js";
 import type { ParquetSettings } from "../../output/parquet.js";
 import type { SqlParameter } from "../../output/sql.js";
-import type { Goal } from "../../planning/request.js";
+import type { OutputNeeds } from "../../planning/request.js";
 import type { CacheSettings, Progress, Settings } from "../../planning/settings.js";
 import { type Duration, parseDuration } from "../../query/duration.js";
 import { timeOf } from "../../query/filter.js";
@@ -175,7 +175,7 @@ export function settingsOf(options: Options, findSignal?: AbortSignal): Settings
   };
 }
 
-export function partitionGoal({ every, by = [] }: Partitions): NonNullable<Goal["partition"]> {
+export function partitionSpecOf({ every, by = [] }: Partitions): NonNullable<OutputNeeds["partition"]> {
   const names = typeof by === "string" ? [by] : by;
   if (!Array.isArray(names) || names.some((name) => typeof name !== "string" || name === ""))
     throw invalid("by", "a list of field names", by);

@@ -8,7 +8,7 @@ import type { Layout } from "../../schema/layout.js";
 import type { Spool, Spooled } from "../../stores/spool.js";
 import { DuckDbOrder } from "./duckdb-order.js";
 
-export type Run = readonly Spooled[];
+export type SortedRun = readonly Spooled[];
 
 /** What a merge needs of the run that it is part of. */
 export interface Host {
@@ -25,14 +25,14 @@ export interface Host {
 const INTERIM_RUNS = 64;
 
 const sum = (numbers: number[]): number => numbers.reduce((total, number) => total + number, 0);
-const bytesOf = (run: Run): number => sum(run.map((block) => block.size));
-const largestBlockOf = (run: Run): number => run.reduce((largest, block) => Math.max(largest, block.size), 0);
+const bytesOf = (run: SortedRun): number => sum(run.map((block) => block.size));
+const largestBlockOf = (run: SortedRun): number => run.reduce((largest, block) => Math.max(largest, block.size), 0);
 
 /** At least two runs, where there are that many, and more while a block of each fits in `bytes`. */
-function neighboursFrom(runs: readonly Run[], first: number, bytes: number): Run[] {
+function neighboursFrom(runs: readonly SortedRun[], first: number, bytes: number): SortedRun[] {
   let [end, held] = [first, 0];
   for (; end < runs.length; end++) {
-    held += largestBlockOf(runs[end] as Run);
+    held += largestBlockOf(runs[end] as SortedRun);
     if (held > bytes && end >= first + 2) break;
   }
   return runs.slice(first, end);
@@ -40,32 +40,32 @@ function neighboursFrom(runs: readonly Run[], first: number, bytes: number): Run
 
 export class Merger {
   readonly #spool: Spool;
-  readonly #sealed: boolean;
+  readonly #queued: boolean;
   readonly #host: Host;
   /** Runs whose keys DuckDB does not have yet, each with the place of its key column. */
-  readonly #unsent: [Run, number][] = [];
+  readonly #unsent: [SortedRun, number][] = [];
   #sent = 0;
   #bytes = 0;
   #duckdb: DuckDbOrder | undefined;
   #duckdbFailed = false;
 
-  /** With `sealed`, no merged row is looked at until the last is in. */
-  constructor(spool: Spool, expectedBytes: number | undefined, sealed: boolean, host: Host) {
-    this.#sealed = sealed;
+  /** With `queued`, no merged row is looked at until the last is in. */
+  constructor(spool: Spool, expectedBytes: number | undefined, queued: boolean, host: Host) {
+    this.#queued = queued;
     this.#spool = spool;
     this.#host = host;
     this.#startDuckDbFor(expectedBytes ?? 0);
   }
 
   /** Announces the next run of the coming merge, so that DuckDB can load its keys while the fetch goes on. */
-  async expect(run: Run, keyColumn: number): Promise<void> {
+  async expect(run: SortedRun, keyColumn: number): Promise<void> {
     this.#bytes += bytesOf(run);
     this.#unsent.push([run, keyColumn]);
     this.#startDuckDbFor(this.#bytes);
     if (this.#duckdb?.ready) await this.#withDuckDb((duckdb) => this.#sendKeys(duckdb));
   }
 
-  async *merge(given: readonly Run[], layout: Layout): AsyncGenerator<Block> {
+  async *merge(given: readonly SortedRun[], layout: Layout): AsyncGenerator<Block> {
     if (given.length === 0) return;
     if (given.length === 1 && this.#host.settings.merge === "auto") {
       for (const block of given[0] ?? []) yield { rows: block.rows, bytes: await block.take() };
@@ -76,7 +76,7 @@ export class Merger {
       if (runs !== given) {
         await duckdb.clear();
         this.#sent = 0;
-        this.#unsent.splice(0, Infinity, ...runs.map((run): [Run, number] => [run, layout.columns.length]));
+        this.#unsent.splice(0, Infinity, ...runs.map((run): [SortedRun, number] => [run, layout.columns.length]));
       }
       await this.#sendKeys(duckdb);
       await duckdb.sort();
@@ -118,11 +118,11 @@ export class Merger {
   }
 
   /** A merge holds one block of each run. Where that is too much, as few neighbours as will do are merged first. */
-  async #fewEnough(runs: readonly Run[], layout: Layout): Promise<readonly Run[]> {
+  async #fewEnough(runs: readonly SortedRun[], layout: Layout): Promise<readonly SortedRun[]> {
     const { mergeBytes } = this.#host.budget;
     let excess = sum(runs.map(largestBlockOf)) - mergeBytes;
     if (excess <= 0 || runs.length <= 2) return runs;
-    const fewer: Run[] = [];
+    const fewer: SortedRun[] = [];
     for (let next = 0; next < runs.length; ) {
       const enough = Math.min(excess + 2 * this.#interimBlockBytes, mergeBytes);
       const set = excess > 0 ? neighboursFrom(runs, next, enough) : runs.slice(next, next + 1);
@@ -140,14 +140,14 @@ export class Merger {
     return Math.max(runBlockBytes, Math.floor(mergeBytes / INTERIM_RUNS));
   }
 
-  async #intoOneRun(runs: readonly Run[], layout: Layout): Promise<Run> {
+  async #intoOneRun(runs: readonly SortedRun[], layout: Layout): Promise<SortedRun> {
     const run: Spooled[] = [];
     for await (const block of this.#mergeOnce(runs, layout, true)) run.push(await this.#spool.put(block));
     return run;
   }
 
   async *#mergeOnce(
-    runs: readonly Run[],
+    runs: readonly SortedRun[],
     layout: Layout,
     keepKeys: boolean,
     order?: DuckDbOrder,
@@ -161,7 +161,7 @@ export class Merger {
     const runRows = runs.map((run) => sum(run.map((block) => block.rows)));
     await session.run("startMerge", {
       id,
-      job: { layout, runRows, blockBytes, keepKeys, dictated: order !== undefined },
+      params: { layout, runRows, blockBytes, keepKeys, dictated: order !== undefined },
     });
     const waiting = runs.map((run) => run.values());
     const nextBlock = (run: number): Spooled => waiting[run]?.next().value as Spooled;
@@ -171,7 +171,7 @@ export class Merger {
         "stepMerge",
         { id, given: answer?.[0] },
         answer && [answer[1]],
-        this.#sealed ? 0 : undefined,
+        this.#queued ? 0 : undefined,
       );
       const reply = await this.#host.until(step.then((reply) => closedAtEnd(reply, this.#host)));
       const { report } = reply;

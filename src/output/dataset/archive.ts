@@ -8,7 +8,7 @@ import { documentBytes } from "../../core/blocks.js";
 import { Xlr8Error } from "../../errors.js";
 import { run } from "../../execution/execute.js";
 import { Context } from "../../execution/run.js";
-import { type Goal, prepare, type Query, type Request } from "../../planning/request.js";
+import { type OutputNeeds, prepare, type Query, type Request } from "../../planning/request.js";
 import { keepsWhole, projectColumns } from "../../query/projection.js";
 import type { Column } from "../../schema/layout.js";
 import { formatPath, overlaps, type Path } from "../../schema/paths.js";
@@ -68,9 +68,14 @@ function newestOfEach(files: readonly StoredFile[]): StoredFile[] {
   return files.filter((file) => newest.get(nameOf(file.key)) === file);
 }
 
-export async function runWithArchive(query: Query, goal: Goal, folder: Folder, context: Context): Promise<Archived> {
+export async function runWithArchive(
+  query: Query,
+  needs: OutputNeeds,
+  folder: Folder,
+  context: Context,
+): Promise<Archived> {
   const { settings, source } = context;
-  const request = await prepare(query, goal, context);
+  const request = await prepare(query, needs, context);
   const declared = settings.columns ?? source.columns;
   const columns = declared && request.projection ? projectColumns(declared, request.projection) : declared;
   checkFieldsKept(request, columns);
@@ -118,7 +123,7 @@ export async function runWithArchive(query: Query, goal: Goal, folder: Folder, c
   });
   const { collation } = query.options;
   const order = { filter: {}, sort: query.sort, options: request.sort.length > 0 ? { collation } : {} };
-  const rows = await run(order, { ...goal, partial: true }, merging);
+  const rows = await run(order, { ...needs, partial: true }, merging);
   if (rows.layout.columns.some(({ path, type }) => path[0] === "_id" && /^any(Float|String)$/.test(type.kind)))
     throw refused("anyAs would make _ids of different types alike");
 

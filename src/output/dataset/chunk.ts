@@ -7,7 +7,7 @@ import type { Group, Partitioning, Shape } from "../../core/protocol.js";
 import { replaced, Xlr8Error } from "../../errors.js";
 import { run } from "../../execution/execute.js";
 import type { Context } from "../../execution/run.js";
-import type { Goal, Query } from "../../planning/request.js";
+import type { OutputNeeds, Query } from "../../planning/request.js";
 import { allOf } from "../../query/filter.js";
 import { columnNames } from "../../schema/layout.js";
 import { samePath } from "../../schema/paths.js";
@@ -18,16 +18,16 @@ import { type ParquetSettings, writeParquet } from "../parquet.js";
 import { partitionKeys, partitionsOf } from "../partitions.js";
 import { runWithArchive } from "./archive.js";
 import { columnsDigest, widened } from "./columns.js";
-import { type Chunk, type DataFile, digestOf } from "./manifest.js";
-import { conditionOf, holds, type Span } from "./time-range.js";
+import { type ChunkRecord, type DataFile, digestOf } from "./manifest.js";
+import { conditionOf, holds, type TimeRange } from "./time-range.js";
 
 /** An empty data set still has a schema. */
 const EMPTY_FILE = "xlr8-00000.parquet";
 
 /** What all of an export's jobs share. */
-export interface Task {
+export interface ExportTask {
   readonly query: Query;
-  readonly partition: NonNullable<Goal["partition"]>;
+  readonly partition: NonNullable<OutputNeeds["partition"]>;
   readonly parquet: ParquetSettings & { readonly keepColumns: boolean };
   /** The digest of all, beside documents and columns, that a file's content depends on. */
   readonly view: string;
@@ -40,7 +40,7 @@ export interface Task {
 export interface Job {
   /** Rises through a run. */
   readonly number: number;
-  readonly span: Span;
+  readonly span: TimeRange;
   /** Some documents have an array in the time field. */
   readonly arrays: boolean;
   /** The span's files as they are now. */
@@ -59,7 +59,12 @@ export interface Destination {
 async function* noBlocks(): AsyncGenerator<Block> {}
 
 /** Reads the whole span, and writes only the files whose digests differ. */
-export async function exportChunk(task: Task, job: Job, destination: Destination, context: Context): Promise<Chunk> {
+export async function exportChunk(
+  task: ExportTask,
+  job: Job,
+  destination: Destination,
+  context: Context,
+): Promise<ChunkRecord> {
   const { query, partition, parquet } = task;
   const { timeField, style, cache } = context.settings;
   const readAt = Date.now();
@@ -70,9 +75,9 @@ export async function exportChunk(task: Task, job: Job, destination: Destination
   };
   const condition = conditionOf(job.span, timeField, job.arrays);
   const filter = condition ? allOf(query.filter as Record<string, unknown>, condition) : query.filter;
-  const goal = { partition, wholeShape, checkpoint: true, partial: job.span !== "all" };
-  const archived = task.keep ? await runWithArchive(query, goal, destination.folder, context) : undefined;
-  const rows = archived ?? (await run({ ...query, filter }, goal, context));
+  const needs = { partition, wholeShape, checkpoint: true, partial: job.span !== "all" };
+  const archived = task.keep ? await runWithArchive(query, needs, destination.folder, context) : undefined;
+  const rows = archived ?? (await run({ ...query, filter }, needs, context));
   // Rows from a cache are of no known time.
   const facts = cache ? undefined : await (archived?.read ?? rows.plan).facts();
   if (task.uuid && facts && facts.uuid !== "" && facts.uuid !== task.uuid)

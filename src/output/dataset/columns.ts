@@ -6,7 +6,7 @@
 import { chooseColumns, sumOfShapes } from "../../core/local.js";
 import type { Shape } from "../../core/protocol.js";
 import type { Style } from "../../schema/layout.js";
-import { type Chunk, digestOf } from "./manifest.js";
+import { type ChunkRecord, digestOf } from "./manifest.js";
 
 interface Counted {
   types?: Record<string, number>;
@@ -32,7 +32,7 @@ export function widened(whole: Shape | null, own: Shape): Shape {
   return whole ? sumOfShapes([whole, uncounted(own as Counted)]) : own;
 }
 
-export function totalShape(chunks: readonly Chunk[]): Shape | null {
+export function totalShape(chunks: readonly ChunkRecord[]): Shape | null {
   const shapes = chunks.flatMap(({ shape, files }) => (shape && files.some(({ rows }) => rows > 0) ? [shape] : []));
   return shapes.length > 0 ? sumOfShapes(shapes) : null;
 }

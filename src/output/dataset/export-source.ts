@@ -6,24 +6,24 @@ import { factsOf } from "../../planning/facts.js";
 import { prepare, type Request } from "../../planning/request.js";
 import { hull } from "../../query/region.js";
 import type { Facts, Server } from "../../sources/source.js";
-import type { Task } from "./chunk.js";
-import { type Span, spanOf } from "./time-range.js";
+import type { ExportTask } from "./chunk.js";
+import { type TimeRange, timeRangeOf } from "./time-range.js";
 
-export interface Subject {
+export interface ExportSource {
   readonly request: Request;
   readonly server: Server;
   readonly facts: Facts;
   /** Of all that decides which rows are in which file, but for `bounds`. */
   readonly digest: string;
-  /** Kept apart, so that a range that slides from night to night spoils only its ends. */
-  readonly bounds: Span;
+  /** Stored apart, so that a range that slides from night to night spoils only its ends. */
+  readonly bounds: TimeRange;
 }
 
 /** Undefined where there is no server to ask, or the caller has said to ask it nothing. */
-export async function subjectOf(
-  { query, partition, view, keep }: Task,
+export async function exportSourceOf(
+  { query, partition, view, keep }: ExportTask,
   context: Context,
-): Promise<Subject | undefined> {
+): Promise<ExportSource | undefined> {
   const { server } = context.source;
   const { cache, style } = context.settings;
   if (!server || cache?.freshness === "trust") return undefined;
@@ -38,6 +38,6 @@ export async function subjectOf(
     server,
     facts,
     digest: await hashOf([rows, partition, columns, style, view, ...variants]),
-    bounds: !timed || timed.region.undated ? "all" : spanOf(hull(timed.region)),
+    bounds: !timed || timed.region.undated ? "all" : timeRangeOf(hull(timed.region)),
   };
 }

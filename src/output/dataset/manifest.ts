@@ -5,7 +5,7 @@ import type { IdRange, Shape } from "../../core/protocol.js";
 import { Xlr8Error } from "../../errors.js";
 import type { ClusterTime } from "../../query/cluster-time.js";
 import { type Folder, writeWhole } from "../../stores/folder.js";
-import type { Span } from "./time-range.js";
+import type { TimeRange } from "./time-range.js";
 
 const FORMAT = 1;
 
@@ -27,8 +27,8 @@ export interface DataFile {
 }
 
 /** What one reading of a span left behind. */
-export interface Chunk {
-  readonly span: Span;
+export interface ChunkRecord {
+  readonly span: TimeRange;
   readonly files: readonly DataFile[];
   /** The digest of its files' columns. */
   readonly columns: string;
@@ -45,9 +45,9 @@ export interface Contents {
   readonly run: string;
   /** The digest of the source, the options, and the query without its bounds in time. */
   readonly query: string;
-  readonly bounds: Span;
+  readonly bounds: TimeRange;
   /** No two overlap. */
-  readonly chunks: readonly Chunk[];
+  readonly chunks: readonly ChunkRecord[];
 }
 
 export interface Manifest extends Contents {
@@ -72,7 +72,7 @@ export interface Claim {
 /** A job's note of the files that it is about to replace, and then of what it wrote. */
 export interface Receipt {
   readonly replacing: readonly string[];
-  readonly chunk?: Chunk;
+  readonly chunk?: ChunkRecord;
 }
 
 export function digestOf(value: unknown): string {

@@ -1,28 +1,28 @@
-/** Cuts what must be read into spans of whole windows, so that no two jobs write one file. */
+/** Cuts what must be read into ranges of whole windows, so that no two jobs write one file. */
 
 import type { Context } from "../../execution/run.js";
 import { cutByDuration } from "../../planning/cuts.js";
-import { GUESSED_DOCUMENT_BYTES, Measure } from "../../planning/estimator.js";
+import { Estimator, GUESSED_DOCUMENT_BYTES } from "../../planning/estimator.js";
 import { type Fetch, split } from "../../planning/split.js";
 import { MAX_DATE } from "../../query/filter.js";
 import { complement, isEmpty, type Range, union } from "../../query/region.js";
-import type { Subject } from "./export-source.js";
-import type { Chunk } from "./manifest.js";
+import type { ExportSource } from "./export-source.js";
+import type { ChunkRecord } from "./manifest.js";
 import { withPart } from "./part.js";
-import { regionOfSpan, type Span, spanOf } from "./time-range.js";
+import { regionOfRange, type TimeRange, timeRangeOf } from "./time-range.js";
 
 /** However small the data, up to this many chunks: to keep workers busy, or so that a change costs only its own. */
 const QUEUED_CHUNKS = 256;
 const WATCHED_CHUNKS = 16;
 
 export interface Cut {
-  readonly spans: readonly Span[];
+  readonly ranges: readonly TimeRange[];
   readonly arrays: boolean;
   /** Why the export is one chunk, if it cannot be more. */
   readonly whyWhole?: string;
 }
 
-export const whole = (whyWhole?: string): Cut => ({ spans: ["all"], arrays: false, whyWhole });
+export const whole = (whyWhole?: string): Cut => ({ ranges: ["all"], arrays: false, whyWhole });
 
 /** The starts of the fetches, each at least `rows` after the one before. */
 function startsEvery(rows: number, fetches: readonly Fetch[]): number[] {
@@ -34,25 +34,25 @@ function startsEvery(rows: number, fetches: readonly Fetch[]): number[] {
   });
 }
 
-function cutAt(range: Range, times: readonly number[], everyMs: number): Span[] {
+function cutAt(range: Range, times: readonly number[], everyMs: number): TimeRange[] {
   const aligned = new Set(times.map((time) => Math.floor(time / everyMs) * everyMs));
   const inside = [...aligned].filter((time) => time > Math.max(range.from, -MAX_DATE) && time < range.to);
   const starts = [range.from, ...inside.sort((a, b) => a - b)];
-  return starts.map((from, index) => spanOf({ from, to: starts[index + 1] ?? range.to }));
+  return starts.map((from, index) => timeRangeOf({ from, to: starts[index + 1] ?? range.to }));
 }
 
-/** Its spans cover all that `kept` does not, and may cover some of that too. */
+/** Its ranges cover all that `kept` does not, and may cover some of that too. */
 export async function cutRest(
-  kept: readonly Chunk[],
-  subject: Subject,
+  kept: readonly ChunkRecord[],
+  origin: ExportSource,
   { queued, keep }: { queued: boolean; keep: boolean },
   context: Context,
 ): Promise<Cut> {
-  const { request, facts, server } = subject;
+  const { request, facts, server } = origin;
   const { timed, asWritten, skip, limit, analysis } = request;
   const everyMs = request.partition?.windows?.milliseconds;
-  const gap = complement(union(kept.map(({ span }) => regionOfSpan(span))));
-  if (isEmpty(gap)) return { spans: [], arrays: false };
+  const gap = complement(union(kept.map(({ span }) => regionOfRange(span))));
+  if (isEmpty(gap)) return { ranges: [], arrays: false };
   if (keep) return whole("keep looks for each stored row among all that the query gives");
   if (!everyMs) return whole("Only windows of time can be shared out: partition with every");
   if (request.time.inObjectIds) return whole("The time in ObjectIds is not cut into chunks");
@@ -72,9 +72,9 @@ export async function cutRest(
   const bySize = startsEvery(rows, fetches);
   const least = chunkMs ? 1 : queued ? QUEUED_CHUNKS : facts.clock ? WATCHED_CHUNKS : 1;
   const parts = Math.floor((least - kept.length) / gap.ranges.length);
-  const measure = new Measure(request, facts, server, context);
+  const estimator = new Estimator(request, facts, server, context);
   const cuts = gap.ranges.map(async (range) => {
-    const occupied = parts > 1 ? await measure.occupied(timed.field, range, undefined) : undefined;
+    const occupied = parts > 1 ? await estimator.occupied(timed.field, range, undefined) : undefined;
     const step = occupied && Math.ceil((occupied.to - occupied.from) / everyMs / parts) * everyMs;
     const evenly = occupied && step ? cutByDuration(range, occupied, step).map(({ from }) => from) : [];
     return cutAt(range, [...bySize, ...evenly], everyMs);
@@ -83,5 +83,5 @@ export async function cutRest(
   if (kept.length === 0 && dated.length === 1) return whole();
   const arrays = fetches.some(({ indexed }) => !indexed);
   // The newest rows tend to have the most fields, so they go first.
-  return { spans: [...dated.reverse(), ...(gap.undated || arrays ? ["undated" as const] : [])], arrays };
+  return { ranges: [...dated.reverse(), ...(gap.undated || arrays ? ["undated" as const] : [])], arrays };
 }

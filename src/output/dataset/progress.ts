@@ -2,7 +2,7 @@ import type { Context } from "../../execution/run.js";
 import type { Progress } from "../../planning/settings.js";
 
 /** The progress of a whole export, from that of its chunks. It never runs backwards, though chunks may be added. */
-export class Tally {
+export class ExportProgress {
   readonly #context: Context;
   #done = 0;
   #fraction = 0;

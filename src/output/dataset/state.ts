@@ -6,7 +6,7 @@ import type { Folder } from "../../stores/folder.js";
 import type { StoredFile } from "../../stores/store.js";
 import { totalShape } from "./columns.js";
 import {
-  type Chunk,
+  type ChunkRecord,
   CLAIM,
   type Claim,
   type Contents,
@@ -108,7 +108,7 @@ export async function readState(folder: Folder, warn: (message: string) => void)
   }
   const shape = unfinished?.shape ?? totalShape(chunks);
   for (const { path, bytes } of files.values()) if (sizes.get(path) !== bytes) files.delete(path);
-  const isIntact = (chunk: Chunk): boolean =>
+  const isIntact = (chunk: ChunkRecord): boolean =>
     chunk.files.every(({ path, digest }) => files.get(path)?.digest === digest);
   return {
     contents: { ...contents, chunks: chunks.filter(isIntact) },
@@ -118,11 +118,11 @@ export async function readState(folder: Folder, warn: (message: string) => void)
   };
 }
 
-export function filesOf(chunk: Chunk): readonly DataFile[] {
+export function filesOf(chunk: ChunkRecord): readonly DataFile[] {
   return chunk.files;
 }
 
 /** The chunks, with this one in the place of those that it overlaps. */
-export function withChunk(chunks: readonly Chunk[], chunk: Chunk): Chunk[] {
+export function withChunk(chunks: readonly ChunkRecord[], chunk: ChunkRecord): ChunkRecord[] {
   return [...chunks.filter(({ span }) => !overlap(span, chunk.span)), chunk];
 }

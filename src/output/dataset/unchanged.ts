@@ -5,41 +5,41 @@ import type { Copy } from "../../changes/verdict.js";
 import type { Context } from "../../execution/run.js";
 import { isVolatile } from "../../query/filter.js";
 import { difference, isEmpty, overlap, UNDATED, union } from "../../query/region.js";
-import type { Subject } from "./export-source.js";
-import { type Chunk, totalOf } from "./manifest.js";
+import type { ExportSource } from "./export-source.js";
+import { type ChunkRecord, totalOf } from "./manifest.js";
 import type { State } from "./state.js";
-import { regionOfSpan, type Span } from "./time-range.js";
+import { regionOfRange, type TimeRange } from "./time-range.js";
 
 /** `auto` follows the change stream where there is one, and elsewhere compares. `counts` then counts instead. */
 export type Detection = "auto" | "compare" | "counts";
 
-function copyOf({ span, checkpoint, files, ids }: Chunk): Copy {
-  const region = regionOfSpan(span);
+function copyOf({ span, checkpoint, files, ids }: ChunkRecord): Copy {
+  const region = regionOfRange(span);
   const rows = totalOf(files, "rows");
   return { region, checkpoint, rows, indexed: true, parts: files.length > 0 ? [{ region, ids }] : [] };
 }
 
 /** The chunks that the query's bounds cut as they did before. */
-function withinSameBounds(chunks: readonly Chunk[], before: Span, now: Span): Chunk[] {
-  const [a, b] = [regionOfSpan(before), regionOfSpan(now)];
+function withinSameBounds(chunks: readonly ChunkRecord[], before: TimeRange, now: TimeRange): ChunkRecord[] {
+  const [a, b] = [regionOfRange(before), regionOfRange(now)];
   const moved = union([difference(a, b), difference(b, a)]);
   // Bounds decide on arrays of dates too.
   const spoilt = isEmpty(moved) ? moved : union([moved, UNDATED]);
-  return chunks.filter(({ span }) => !overlap(regionOfSpan(span), spoilt));
+  return chunks.filter(({ span }) => !overlap(regionOfRange(span), spoilt));
 }
 
 export async function unchangedChunks(
   { contents }: State,
   detection: Detection,
-  subject: Subject,
+  origin: ExportSource,
   context: Context,
-): Promise<Chunk[]> {
-  const { request, facts, server } = subject;
+): Promise<ChunkRecord[]> {
+  const { request, facts, server } = origin;
   const { projection, options, pipeline } = request.query;
   // A pipeline may read other collections, whose changes nothing here would see.
   const volatile = facts.volatile || pipeline !== undefined || isVolatile([request.filter, projection, options.let]);
-  if (contents?.query !== subject.digest || detection === "compare" || volatile || server.private) return [];
-  const chunks = withinSameBounds(contents.chunks, contents.bounds, subject.bounds);
+  if (contents?.query !== origin.digest || detection === "compare" || volatile || server.private) return [];
+  const chunks = withinSameBounds(contents.chunks, contents.bounds, origin.bounds);
 
   const verdicts = await whatChanged(chunks.map(copyOf), {
     server,
@@ -57,6 +57,6 @@ export async function unchangedChunks(
     const verdict = verdicts[index];
     if (!verdict || "unknown" in verdict) return [];
     if (stats.freshness !== "counts") stats.freshness = verdict.check;
-    return overlap(verdict.changed, regionOfSpan(chunk.span)) ? [] : [{ ...chunk, checkpoint: verdict.checkpoint }];
+    return overlap(verdict.changed, regionOfRange(chunk.span)) ? [] : [{ ...chunk, checkpoint: verdict.checkpoint }];
   });
 }

@@ -7,7 +7,7 @@ import type { StoredFile } from "../../stores/store.js";
 import type { Destination, Job } from "./chunk.js";
 import { checkClaim, releaseClaim, takeClaim, takenOver } from "./claim.js";
 import {
-  type Chunk,
+  type ChunkRecord,
   CLAIM,
   type Claim,
   MANIFEST,
@@ -23,14 +23,14 @@ import { filesOf, forEachKey, isData, isDebris, listOurs, receiptKey, type State
 
 const COMPARED_BYTES = 4 << 20;
 
-export type ChunkWork = (job: Job, destination: Destination) => Promise<Chunk>;
+export type ChunkWork = (job: Job, destination: Destination) => Promise<ChunkRecord>;
 
 export interface Writing {
   /** False if another run has changed the folder since its state was read, so that the plan is out of date. */
   begin(): Promise<boolean>;
-  runJob(job: Job, work: ChunkWork): Promise<Chunk>;
+  runJob(job: Job, work: ChunkWork): Promise<ChunkRecord>;
   /** Leaves these chunks' files in their places, and gives the paths of those that turned out to be there already. */
-  land(chunks: readonly Chunk[]): Promise<string[]>;
+  land(chunks: readonly ChunkRecord[]): Promise<string[]>;
   /** Removes the files that are no longer part of the data set, and gives their paths. The manifest comes after. */
   complete(manifest: Manifest, keepManifest: boolean): Promise<string[]>;
   abandon(): Promise<void>;
@@ -43,7 +43,7 @@ export async function runInPlace(
   job: Job,
   work: ChunkWork,
   beforeChange?: () => Promise<void>,
-): Promise<Chunk> {
+): Promise<ChunkRecord> {
   const key = receiptKey(claim.run, job.number);
   const earlier = await readRecord<Receipt>(folder, key);
   if (earlier?.chunk) return earlier.chunk;

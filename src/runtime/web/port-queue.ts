@@ -1,2 +1,2 @@
-export const seal = (): undefined => undefined;
-export const unseal = (): undefined => undefined;
+export const enqueue = (): undefined => undefined;
+export const dequeue = (): undefined => undefined;

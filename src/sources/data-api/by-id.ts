@@ -5,7 +5,7 @@ import type { Document } from "../../bson/values.js";
 import { allOf, type Filter } from "../../query/filter.js";
 import { BSON } from "../../runtime/bson.js";
 import { ejsonOf } from "./json-writer.js";
-import type { Ask, Job, Position } from "./pager.js";
+import type { Ask, Paging, Position } from "./pager.js";
 
 const ID = nameOf("_id");
 const NUMBERS = [Tag.double, Tag.int32, Tag.int64, Tag.decimal];
@@ -69,22 +69,22 @@ function beyond(last: Value, operand: string, descending: boolean): Filter {
 }
 
 export class ById implements Position {
-  readonly #job: Job;
+  readonly #paging: Paging;
   readonly #projection: Document | undefined;
   readonly #descending: boolean;
   /** Stands in the body for the last `_id`, whose own text then replaces it: no object could alter it on the way. */
   readonly #mark = `_id ${Math.random()}`;
   #last: Value | undefined;
 
-  constructor(job: Job, projection: Document | undefined, descending: boolean) {
-    this.#job = job;
+  constructor(paging: Paging, projection: Document | undefined, descending: boolean) {
+    this.#paging = paging;
     this.#projection = projection;
     this.#descending = descending;
   }
 
   asks(): Ask[] {
     const last = this.#last;
-    if (!last) return [this.#ask(undefined, this.#job.read.skip)];
+    if (!last) return [this.#ask(undefined, this.#paging.read.skip)];
     // Starting at the last document, and not after it, shows up an _id that repeats across the edge of a page.
     const from = this.#ask({ _id: { [this.#descending ? "$lte" : "$gte"]: this.#mark } });
     return [
@@ -98,7 +98,7 @@ export class ById implements Position {
   }
 
   #ask(condition: Filter | undefined, skip = 0): Ask {
-    const { channel, read } = this.#job;
+    const { channel, read } = this.#paging;
     const last = this.#last;
     const query = {
       filter: allOf(read.filter, condition),

@@ -9,10 +9,10 @@ import { nameOf, Tag, valueAt, viewOf } from "../../bson/elements.js";
 import { allOf, type Filter, MAX_DATE } from "../../query/filter.js";
 import type { ByOffset } from "./by-offset.js";
 import { isRefusal } from "./failure.js";
-import type { Ask, Job, Position } from "./pager.js";
+import type { Ask, Paging, Position } from "./pager.js";
 
 export class ByTime implements Position {
-  readonly #job: Job;
+  readonly #paging: Paging;
   readonly #field: string;
   readonly #path: Uint8Array[];
   readonly #direction: 1 | -1;
@@ -29,12 +29,12 @@ export class ByTime implements Position {
   #reply: { rows: number; from: number | undefined } = { rows: 0, from: undefined };
 
   constructor(
-    job: Job,
+    paging: Paging,
     [field, direction]: [string, 1 | -1],
     askAt: (skip: number, condition?: Filter) => Ask,
     byOffset: ByOffset,
   ) {
-    this.#job = job;
+    this.#paging = paging;
     this.#field = field;
     this.#path = field.split(".").map(nameOf);
     this.#direction = direction;
@@ -64,7 +64,7 @@ export class ByTime implements Position {
     const time = this.#timeOf(documents.at(-1) as Uint8Array);
     const other = documents.findLastIndex((document) => this.#timeOf(document) !== time);
     const trailing = documents.length - 1 - other;
-    if (other >= 0 || (isFirst ? !this.#job.read.skip : time !== this.#time)) this.#ties = trailing;
+    if (other >= 0 || (isFirst ? !this.#paging.read.skip : time !== this.#time)) this.#ties = trailing;
     else if (this.#ties !== undefined) this.#ties += trailing;
     this.#time = time;
     this.#reply.from ??= this.#timeOf(documents[0] as Uint8Array);
@@ -91,7 +91,7 @@ export class ByTime implements Position {
 
   /** A range of dates passes over other types, and can meet an array more than once. */
   async #allPlain(): Promise<boolean> {
-    const { channel, read } = this.#job;
+    const { channel, read } = this.#paging;
     const parts = this.#field.split(".");
     const arrays = parts.map((_, index) => ({ [parts.slice(0, index + 1).join(".")]: { $type: "array" } }));
     const odd = { $or: [{ [this.#field]: { $not: { $type: "date" } } }, ...arrays] };

@@ -19,7 +19,7 @@ const TOO_LARGE = 413;
 
 export type BackOff = (error: unknown, failures: number) => Promise<void>;
 
-export interface Job {
+export interface Paging {
   readonly channel: Channel;
   readonly read: Read;
   readonly signal: AbortSignal;
@@ -54,8 +54,8 @@ function pageOf(reply: Page, documents: Uint8Array[], hidden: readonly Uint8Arra
 }
 
 /** `hidden` are fields that were fetched only to page by. */
-export async function* paged(position: Position, hidden: readonly Uint8Array[], job: Job): AsyncGenerator<Page> {
-  const { channel, read, signal, backOff } = job;
+export async function* paged(position: Position, hidden: readonly Uint8Array[], paging: Paging): AsyncGenerator<Page> {
+  const { channel, read, signal, backOff } = paging;
   let left = Math.abs(read.limit ?? 0) || Infinity;
   let [rows, bytes] = [0, 0];
   let [size, served, ceiling] = [DEFAULT_PAGE_ROWS, 0, MAX_PAGE_ROWS];

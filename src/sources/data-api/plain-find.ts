@@ -9,7 +9,7 @@ import type { Page } from "../source.js";
 import { ById, NoKey } from "./by-id.js";
 import { ByOffset } from "./by-offset.js";
 import { ByTime } from "./by-time.js";
-import { type Ask, type Job, paged } from "./pager.js";
+import { type Ask, type Paging, paged } from "./pager.js";
 import { pagedPipeline } from "./plain-pipeline.js";
 
 /** A projection, and the fields that it gives beyond what the caller asked for. */
@@ -48,7 +48,7 @@ function revealing({ projection = {}, hidden }: Shown, field: string): Shown | u
   return { projection: Object.fromEntries(rest), hidden: [...hidden, root] };
 }
 
-function askerOf({ channel, read }: Job, projection: Document | undefined, sort: readonly SortEntry[]) {
+function askerOf({ channel, read }: Paging, projection: Document | undefined, sort: readonly SortEntry[]) {
   return (skip: number, condition?: Filter): Ask => {
     const filter = allOf(read.filter, condition);
     const query = { filter, projection, sort: sort.length > 0 ? new Map(sort) : undefined, skip: skip || undefined };
@@ -56,46 +56,46 @@ function askerOf({ channel, read }: Job, projection: Document | undefined, sort:
   };
 }
 
-function withKey(job: Job, asked: Shown): AsyncIterable<Page> {
-  const { sort = [], skip = 0 } = job.read;
+function withKey(paging: Paging, asked: Shown): AsyncIterable<Page> {
+  const { sort = [], skip = 0 } = paging.read;
   const [field, direction] = sort[0] ?? ["_id", 1];
   const withId = revealing(asked, "_id");
   const sent = ({ projection = {} }: Shown) => (Object.keys(projection).length > 0 ? projection : undefined);
   if (withId && field === "_id" && typeof direction === "number")
-    return paged(new ById(job, sent(withId), direction < 0), withId.hidden.map(nameOf), job);
+    return paged(new ById(paging, sent(withId), direction < 0), withId.hidden.map(nameOf), paging);
 
   const withTime = withId && typeof direction === "number" ? revealing(withId, field) : undefined;
   const shown = withTime ?? withId ?? asked;
   const total: readonly SortEntry[] = sort.some(([name]) => name === "_id")
     ? sort
     : [...sort, ["_id", direction === -1 ? -1 : 1]];
-  const askAt = askerOf(job, sent(shown), total);
+  const askAt = askerOf(paging, sent(shown), total);
   const byOffset = new ByOffset(askAt, withId ? "key" : "bytes", skip);
-  const position = withTime ? new ByTime(job, [field, direction as 1 | -1], askAt, byOffset) : byOffset;
-  return paged(position, shown.hidden.map(nameOf), job);
+  const position = withTime ? new ByTime(paging, [field, direction as 1 | -1], askAt, byOffset) : byOffset;
+  return paged(position, shown.hidden.map(nameOf), paging);
 }
 
 /** In the server's own order, or under a sort whose ties only the whole document can break. */
-function withoutKey(job: Job, { projection }: Shown, isNatural: boolean): AsyncIterable<Page> {
-  const { filter, sort = [], skip = 0 } = job.read;
+function withoutKey(paging: Paging, { projection }: Shown, isNatural: boolean): AsyncIterable<Page> {
+  const { filter, sort = [], skip = 0 } = paging.read;
   if (sort.length === 0 || isNatural) {
     const likeness = isVolatile(projection) ? "_id" : "bytes";
-    return paged(new ByOffset(askerOf(job, projection, sort), likeness, skip), [], job);
+    return paged(new ByOffset(askerOf(paging, projection, sort), likeness, skip), [], paging);
   }
   const projected = projection && Object.keys(projection).length > 0 ? [{ $project: projection }] : [];
-  return pagedPipeline([{ $match: filter }, { $sort: new Map(sort) }, ...projected], job);
+  return pagedPipeline([{ $match: filter }, { $sort: new Map(sort) }, ...projected], paging);
 }
 
-export async function* plainFind(job: Job): AsyncGenerator<Page> {
-  const { endpoint } = job.channel;
-  const { filter, sort = [], projection } = job.read;
+export async function* plainFind(paging: Paging): AsyncGenerator<Page> {
+  const { endpoint } = paging.channel;
+  const { filter, sort = [], projection } = paging.read;
   const asked = { projection: projectionOf(projection), hidden: [] };
   const byDistance = sort.length === 0 && /"\$near(Sphere)?"/.test(JSON.stringify(canonical(filter)));
   const isNatural = byDistance || sort[0]?.[0] === "$natural";
   if (!isNatural && !endpoint.keyless) {
     let started = false;
     try {
-      for await (const page of withKey(job, asked)) {
+      for await (const page of withKey(paging, asked)) {
         started = true;
         yield page;
       }
@@ -108,5 +108,5 @@ export async function* plainFind(job: Job): AsyncGenerator<Page> {
       if (started) throw new Xlr8Error("RESULT_CHANGED", message);
     }
   }
-  yield* withoutKey(job, asked, isNatural);
+  yield* withoutKey(paging, asked, isNatural);
 }

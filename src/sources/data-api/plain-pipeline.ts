@@ -6,14 +6,14 @@ import { canonical, isVolatile } from "../../query/filter.js";
 import type { Page } from "../source.js";
 import { ByOffset } from "./by-offset.js";
 import { isRefusal, notUnderstood } from "./failure.js";
-import { type Ask, type Job, paged } from "./pager.js";
+import { type Ask, type Paging, paged } from "./pager.js";
 import { DEFAULT_PAGE_ROWS } from "./protocol.js";
 
 const PACK = { $group: { _id: null, documents: { $push: "$$ROOT" } } };
 const WHOLE = "__xlr8_document";
 
 /** The results inside one document, which no cap on their number can cut. The server refuses one over 16 MiB. */
-async function packed(pipeline: readonly Document[], { channel, read, signal }: Job): Promise<Page | undefined> {
+async function packed(pipeline: readonly Document[], { channel, read, signal }: Paging): Promise<Page | undefined> {
   let page: Page | undefined;
   const body = channel.body({ pipeline: [...pipeline, PACK] });
   for await (const reply of channel.send("aggregate", body, read.pageBytes, signal)) {
@@ -35,28 +35,28 @@ function settled(stage: Document): Document[] {
   return [{ $addFields: { [WHOLE]: "$$ROOT" } }, { $sort: sort }, { $project: { [WHOLE]: 0 } }];
 }
 
-export function pagedPipeline(pipeline: readonly Document[], job: Job): AsyncIterable<Page> {
+export function pagedPipeline(pipeline: readonly Document[], paging: Paging): AsyncIterable<Page> {
   const stages = pipeline.flatMap(settled);
   const askAt = (skip: number): Ask => ({
     action: "aggregate",
     body: (limit) =>
-      job.channel.body({ pipeline: [...stages, ...(skip > 0 ? [{ $skip: skip }] : []), { $limit: limit }] }),
+      paging.channel.body({ pipeline: [...stages, ...(skip > 0 ? [{ $skip: skip }] : []), { $limit: limit }] }),
   });
   // A set's members come in any order, so the same group need not have the same bytes twice.
   const text = JSON.stringify(canonical(pipeline));
   const likeness = text.includes('"$addToSet"') && !text.includes('"$unwind"') ? "_id" : "bytes";
-  return paged(new ByOffset(askAt, likeness, job.read.skip ?? 0), [], job);
+  return paged(new ByOffset(askAt, likeness, paging.read.skip ?? 0), [], paging);
 }
 
-export async function* plainPipeline(pipeline: readonly Document[], job: Job): AsyncGenerator<Page> {
+export async function* plainPipeline(pipeline: readonly Document[], paging: Paging): AsyncGenerator<Page> {
   // Pages of different runs of such a pipeline would not add up to any one result.
   const runsOnce = isVolatile(pipeline);
   try {
-    const page = await packed(runsOnce ? pipeline : [...pipeline, { $limit: DEFAULT_PAGE_ROWS + 1 }], job);
+    const page = await packed(runsOnce ? pipeline : [...pipeline, { $limit: DEFAULT_PAGE_ROWS + 1 }], paging);
     if (!page) return;
     if (runsOnce || page.documents <= DEFAULT_PAGE_ROWS) return yield page;
   } catch (error) {
     if (runsOnce || !isRefusal(error)) throw error;
   }
-  yield* pagedPipeline(pipeline, job);
+  yield* pagedPipeline(pipeline, paging);
 }

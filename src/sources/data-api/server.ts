@@ -7,7 +7,7 @@ import type { Filter } from "../../query/filter.js";
 import type { SortEntry } from "../../query/sort.js";
 import { BSON } from "../../runtime/bson.js";
 import { platform } from "../../runtime/platform.js";
-import { PipelineQuestions } from "../aggregate-probes.js";
+import { AggregateProbes } from "../aggregate-probes.js";
 import type { Change, ChangeRange, Facts, ObjectIdClass, Server } from "../source.js";
 import { type Channel, needsProxy } from "./channel.js";
 import { HttpFailure, isFatal, isTransient, notUnderstood } from "./failure.js";
@@ -15,7 +15,7 @@ import { HttpFailure, isFatal, isTransient, notUnderstood } from "./failure.js";
 const UNKNOWN_INDEXES = "A plain Data API server does not say which indexes it has, so one cursor pages by key";
 const RATIONED = "A Cloudflare Worker may make few requests, so one stream carries the whole result";
 
-export class DataApiServer extends PipelineQuestions implements Server {
+export class DataApiServer extends AggregateProbes implements Server {
   readonly private = false;
   readonly #channel: Channel;
 

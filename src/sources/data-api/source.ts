@@ -26,8 +26,8 @@ export class DataApiSource implements Source {
     const channel = this.#channel;
     const { pipeline, filter, projection, sort, skip, limit, atClusterTime, afterClusterTime } = read;
     if (!(await channel.isProxy())) {
-      const job = { channel, read, signal, backOff };
-      return yield* pipeline ? plainPipeline(pipeline, job) : plainFind(job);
+      const paging = { channel, read, signal, backOff };
+      return yield* pipeline ? plainPipeline(pipeline, paging) : plainFind(paging);
     }
     const query = pipeline
       ? { pipeline }

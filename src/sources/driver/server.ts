@@ -5,7 +5,7 @@ import type { ClusterTime } from "../../query/cluster-time.js";
 import { type Access, parseExplain } from "../../query/explain.js";
 import type { Filter } from "../../query/filter.js";
 import type { SortEntry } from "../../query/sort.js";
-import { PipelineQuestions } from "../aggregate-probes.js";
+import { AggregateProbes } from "../aggregate-probes.js";
 import type { Change, ChangeRange, Facts, Inspection, ObjectIdClass, Server } from "../source.js";
 import { readChanges } from "./changes.js";
 import { hello } from "./clock.js";
@@ -13,7 +13,7 @@ import { inspect } from "./inspect.js";
 import { PLAIN_VALUES, type Target } from "./target.js";
 import { isFatal, isRefusal } from "./transient.js";
 
-export class DriverServer extends PipelineQuestions implements Server {
+export class DriverServer extends AggregateProbes implements Server {
   readonly isFatal = isFatal;
   readonly #target: Target;
 

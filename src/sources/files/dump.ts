@@ -1,15 +1,15 @@
 /** One collection of a dump or export, as pages of BSON. */
 
 import { sharedBytes } from "../../core/inbox.js";
-import type { DumpJob } from "../../core/protocol.js";
+import type { DumpParams } from "../../core/protocol.js";
 import { dateFieldsOf } from "../date-fields.js";
-import type { Page, Read, Source, Tools } from "../source.js";
+import type { Page, Read, Source, SourceServices } from "../source.js";
 import type { Input, SourceFile } from "./listing.js";
 import { firstDocument, readDump } from "./reader.js";
 
 export interface Dump {
   readonly file: SourceFile;
-  readonly job: DumpJob;
+  readonly params: DumpParams;
   /** Documents back to back, to be taken as they are. */
   readonly plain: boolean;
   readonly collated: boolean;
@@ -46,11 +46,11 @@ function wholeDocuments(bytes: Uint8Array, until = bytes.length): [end: number, 
 
 export class DumpSource implements Source {
   readonly #dump: Dump;
-  readonly #tools: Tools;
+  readonly #services: SourceServices;
 
-  constructor(dump: Dump, tools: Tools) {
+  constructor(dump: Dump, services: SourceServices) {
     this.#dump = dump;
-    this.#tools = tools;
+    this.#services = services;
   }
 
   get bytes(): number | undefined {
@@ -66,8 +66,8 @@ export class DumpSource implements Source {
   }
 
   async dateFields(): Promise<string[]> {
-    const { file, job } = this.#dump;
-    return job.series ? [job.series.timeField] : dateFieldsOf((await firstDocument(file, job)) ?? {});
+    const { file, params } = this.#dump;
+    return params.series ? [params.series.timeField] : dateFieldsOf((await firstDocument(file, params)) ?? {});
   }
 
   async *pages({ pageBytes, fullPages }: Read, signal: AbortSignal): AsyncGenerator<Page> {
@@ -118,12 +118,12 @@ export class DumpSource implements Source {
     resume?: [number, number],
     head?: Uint8Array,
   ): AsyncGenerator<Page> {
-    const { file, job } = this.#dump;
+    const { file, params } = this.#dump;
     const { name, size } = file;
-    for await (const output of readDump(file, input, { ...job, pageBytes, resume }, this.#tools.compute, head)) {
+    for await (const output of readDump(file, input, { ...params, pageBytes, resume }, this.#services.compute, head)) {
       if (output.step !== "page") continue;
       const { bytes, documents, damage, bytesRead } = output;
-      for (const report of damage) this.#tools.warn(`Salvaging ${name}: ${report}`);
+      for (const report of damage) this.#services.warn(`Salvaging ${name}: ${report}`);
       const fraction = size && ((resume?.[0] ?? 0) + bytesRead) / size;
       if (documents > 0) yield { bytes, framing: "sequence", documents, fraction, locate: () => name };
     }

@@ -2,7 +2,7 @@ import { bsonTypeOf, type Document, isDate, isDocument } from "../../bson/values
 import type { Series } from "../../core/protocol.js";
 import { Xlr8Error } from "../../errors.js";
 import { warn } from "../../runtime/warn.js";
-import type { Source, Tools } from "../source.js";
+import type { Source, SourceServices } from "../source.js";
 import { choose, collectionsIn } from "./catalog.js";
 import { DumpSource } from "./dump.js";
 import type { Listing, SourceFile } from "./listing.js";
@@ -42,13 +42,16 @@ function checked({ salvage, timeseries }: FileOptions): void {
 }
 
 /** Gives the source for each run. */
-export async function openListing(listing: Listing, wanted: FileOptions): Promise<(tools: Tools) => Source> {
+export async function openListing(
+  listing: Listing,
+  wanted: FileOptions,
+): Promise<(services: SourceServices) => Source> {
   checked(wanted);
   const found = choose(await collectionsIn(listing), wanted, listing);
   const { files, namespace, collection } = found;
   if (found.parquet) {
     const dataSet = await describeDataSet(files);
-    return (tools) => new ParquetSource(dataSet, tools);
+    return (services) => new ParquetSource(dataSet, services);
   }
   const { salvage = false } = wanted;
   if (found.options instanceof Error && !salvage) throw found.options;
@@ -71,9 +74,9 @@ export async function openListing(listing: Listing, wanted: FileOptions): Promis
   const series = format === "json" ? undefined : given || (first && seriesOf(first, file.name)) || undefined;
   const dump = {
     file,
-    job: { namespace, salvage, series: series && { timeField: series.timeField, metaField: series.metaField } },
+    params: { namespace, salvage, series: series && { timeField: series.timeField, metaField: series.metaField } },
     plain: plain && format === "bson" && !salvage && !series,
     collated: (options?.collation?.locale ?? "simple") !== "simple",
   };
-  return (tools) => new DumpSource(dump, tools);
+  return (services) => new DumpSource(dump, services);
 }

@@ -9,7 +9,7 @@ import { Xlr8Error } from "../../errors.js";
 import { type Column, sameData } from "../../schema/layout.js";
 import { formatPath, overlaps, type Path } from "../../schema/paths.js";
 import { reachOf } from "../../schema/reach.js";
-import type { Page, Read, Source, Tools } from "../source.js";
+import type { Page, Read, Source, SourceServices } from "../source.js";
 import type { SourceFile } from "./listing.js";
 import { openParquet } from "./parquet-reader.js";
 
@@ -41,7 +41,7 @@ function constantsOf(folders: readonly string[]): Constants {
 async function importArrow(
   ipc: Uint8Array,
   { source, constants }: Pick<File, "source" | "constants">,
-  compute: Tools["compute"],
+  compute: SourceServices["compute"],
 ) {
   try {
     return await compute.run("importArrow", constants, [ipc], ipc.length);
@@ -108,12 +108,12 @@ async function groupsToRead({ source, columns, constants }: File, filter: Match)
 export class ParquetSource implements Source {
   readonly columns: DataSet["columns"];
   readonly #files: readonly File[];
-  readonly #tools: Tools;
+  readonly #services: SourceServices;
 
-  constructor({ files, columns }: DataSet, tools: Tools) {
+  constructor({ files, columns }: DataSet, services: SourceServices) {
     this.#files = files;
     this.columns = columns;
-    this.#tools = tools;
+    this.#services = services;
   }
 
   whyUnknown({ path, subtle }: FieldUse): string | undefined {
@@ -149,7 +149,7 @@ export class ParquetSource implements Source {
       try {
         for await (const ipc of parquet.batches(pageBytes / 2, wanted)) {
           signal.throwIfAborted();
-          const { report, buffers } = await importArrow(ipc, file, this.#tools.compute);
+          const { report, buffers } = await importArrow(ipc, file, this.#services.compute);
           done += report.rows;
           yield {
             bytes: buffers[0] as Uint8Array,

@@ -3,9 +3,9 @@
 import { type Document, deserialize } from "../../bson/values.js";
 import { placeOf } from "../../core/failure.js";
 import { Compute } from "../../core/pool.js";
-import type { DumpJob, DumpStep } from "../../core/protocol.js";
+import type { DumpParams, DumpStep } from "../../core/protocol.js";
 import { Xlr8Error } from "../../errors.js";
-import type { Tools } from "../source.js";
+import type { SourceServices } from "../source.js";
 import type { Input, SourceFile } from "./listing.js";
 
 export type Description = Extract<DumpStep, { step: "described" }>;
@@ -20,15 +20,15 @@ const UNPACKING = 8;
 export async function* readDump(
   file: SourceFile,
   input: Input,
-  job: DumpJob,
-  compute: Tools["compute"],
+  params: DumpParams,
+  compute: SourceServices["compute"],
   head?: Uint8Array,
 ): AsyncGenerator<Output> {
   const session = compute.open((file.size ?? Infinity) * UNPACKING);
   const { id } = session;
-  const buffer = new Uint8Array(Math.min(Math.max(job.pageBytes ?? 0, LEAST_FEED_BYTES), MAX_FEED_BYTES));
+  const buffer = new Uint8Array(Math.min(Math.max(params.pageBytes ?? 0, LEAST_FEED_BYTES), MAX_FEED_BYTES));
   try {
-    await session.run("startDump", { id, job });
+    await session.run("startDump", { id, params });
     for (let [bytesRead, fed] = [0, head?.length ? [head] : []]; ; ) {
       const { report, buffers } = await session.run("stepDump", { id }, fed).catch((error) => {
         const place = error instanceof Xlr8Error && [file.name, placeOf(error)].filter(Boolean).join(", ");
@@ -46,10 +46,10 @@ export async function* readDump(
 }
 
 /** A short look at the start of a file, on the calling thread. */
-async function firstOutput(file: SourceFile, job: DumpJob): Promise<Output | undefined> {
+async function firstOutput(file: SourceFile, params: DumpParams): Promise<Output | undefined> {
   const input = await file.open();
   try {
-    for await (const output of readDump(file, input, job, new Compute(0, false))) return output;
+    for await (const output of readDump(file, input, params, new Compute(0, false))) return output;
     return undefined;
   } finally {
     await input.close();
@@ -60,8 +60,8 @@ export async function describeFile(file: SourceFile): Promise<Description> {
   return (await firstOutput(file, { describe: true })) as Description;
 }
 
-export async function firstDocument(file: SourceFile, job: DumpJob = {}): Promise<Document | undefined> {
-  const bytes = (await firstOutput(file, { ...job, pageBytes: 1 }))?.bytes;
+export async function firstDocument(file: SourceFile, params: DumpParams = {}): Promise<Document | undefined> {
+  const bytes = (await firstOutput(file, { ...params, pageBytes: 1 }))?.bytes;
   return bytes?.length
     ? deserialize(bytes.subarray(0, new DataView(bytes.buffer, bytes.byteOffset).getInt32(0, true)))
     : undefined;

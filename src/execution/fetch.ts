@@ -8,11 +8,11 @@
 
 import { digest } from "../core/local.js";
 import { Xlr8Error } from "../errors.js";
-import type { Converting, Covered, Piece } from "../execution/convert.js";
-import type { Pending } from "../execution/ordered-queue.js";
-import type { Context } from "../execution/run.js";
 import type { ClusterTime } from "../query/cluster-time.js";
-import type { Facts, Page, Read } from "./source.js";
+import type { Facts, Page, Read } from "../sources/source.js";
+import type { Converting, Covered, DecodedPage } from "./convert.js";
+import type { Pending } from "./ordered-queue.js";
+import type { Context } from "./run.js";
 
 type Start = (page: Page, skip: number) => Converting;
 
@@ -45,7 +45,7 @@ export async function* pagesOf(read: Read, context: Context): AsyncGenerator<Pag
   }
 }
 
-export async function* fetchChunk(planned: Read, start: Start, context: Context): AsyncGenerator<Pending<Piece>> {
+export async function* fetchChunk(planned: Read, start: Start, context: Context): AsyncGenerator<Pending<DecodedPage>> {
   // The workers count the documents, which spares this thread a pass over each page.
   const taken: Promise<Covered>[] = [];
   let read = planned;
