@@ -1,7 +1,6 @@
 export type { CacheEntryStats, CacheStats } from "./cache/upkeep.js";
 export { type Accelerated, accelerate } from "./collection/accelerate.js";
 export { cacheStats, clearCache } from "./collection/cache.js";
-export type { Cursor, OpenCursor, Results } from "./collection/cursor.js";
 export { listCollections, type OpenInput, type OpenOptions, open } from "./collection/open.js";
 export type {
   BatchOptions,
@@ -10,19 +9,19 @@ export type {
   Options,
   ParquetOptions,
   SqlOptions,
-} from "./collection/options/settings.js";
-export type { OpenCollection } from "./collection/own-collection.js";
+} from "./collection/options/types.js";
 export type { ToParquetOptions } from "./collection/to-parquet.js";
 export type { ResponseOptions, StreamOptions } from "./collection/to-stream.js";
+export type { Cursor, OpenCollection, OpenCursor, Results } from "./collection/types.js";
 export { encodeAny } from "./core/encode-any.js";
 export { parseQuery } from "./core/json.js";
 export { type ErrorCode, Xlr8Error } from "./errors.js";
-export type { Stats } from "./execution/run.js";
+export type { Stats } from "./execution/stats.js";
 export type { Written } from "./output/files.js";
 export type { Format } from "./output/formats.js";
 export type { PartitionInfo } from "./output/partitions.js";
 export type { PlannedChunk, QueryPlan } from "./planning/describe.js";
-export type { Progress } from "./planning/settings.js";
+export type { Progress } from "./planning/progress.js";
 export { type Classification, classify, type TimeBounds } from "./query/classify.js";
 export type { Duration } from "./query/duration.js";
 export type { Sort, SortDirection } from "./query/sort.js";

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
-import { withoutSecrets } from "../collection/open.js";
+import { withoutSecrets } from "../collection/uri.js";
 import { hasCode, messageOf } from "../errors.js";
 import { addCache } from "./cache.js";
 import { addCollections } from "./collections.js";

@@ -1,4 +1,4 @@
-import type { Progress } from "../planning/settings.js";
+import type { Progress } from "../planning/progress.js";
 import { formatBytes, formatCount } from "./format.js";
 
 const WIDTH = 24;

@@ -1,7 +1,7 @@
 import { type Command, Option } from "commander";
 import { runnerOf } from "../collection/cursor.js";
 import type { FieldReport } from "../core/protocol.js";
-import { run } from "../execution/execute.js";
+import { runQuery } from "../execution/run-query.js";
 import type { Column } from "../schema/layout.js";
 import { formatPath } from "../schema/paths.js";
 import { SPEC_VERSION, typeToSpec } from "../schema/spec.js";
@@ -88,13 +88,13 @@ function asSpec({ columns, fields, documents, bytes, timeField }: Survey): strin
 async function printSchema(source: string, flags: SourceFlags & { format: string }): Promise<void> {
   const survey = await withCursor(source, { ...flags, schema: undefined, anyAs: undefined }, (cursor) => {
     const runner = runnerOf(cursor);
-    return runner.whole(runner.options({}), async (query, context): Promise<Survey> => {
-      const { layout, fields, blocks, plan } = await run(query, {}, context);
+    return runner.whole(runner.options({}), async (query, run): Promise<Survey> => {
+      const { layout, fields, blocks, plan } = await runQuery(query, {}, run);
       for await (const _ of blocks);
       const dates = layout.columns.filter(({ type }) => type.kind === "timestamp").map(({ path }) => formatPath(path));
       const timeField =
         dates.find((name) => name === plan.request.timeField) ?? (dates.length === 1 ? dates[0] : undefined);
-      const { rows, fetchedBytes, fetchedRows } = context.stats;
+      const { rows, fetchedBytes, fetchedRows } = run.stats;
       return {
         columns: layout.columns,
         fields,

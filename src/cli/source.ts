@@ -1,16 +1,16 @@
 /** The options that say what to read, shared by the commands. */
 
 import { readFile } from "node:fs/promises";
-import { type Command, Option } from "commander";
-import type { OpenCursor } from "../collection/cursor.js";
+import type { Command } from "commander";
 import { type OpenOptions, open } from "../collection/open.js";
-import type { CacheOptions } from "../collection/options/settings.js";
+import type { OpenCursor } from "../collection/types.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import type { Sort } from "../query/sort.js";
 import { onFile } from "../runtime/files.js";
 import { Schema } from "../schema/schema.js";
+import { addFlags, optionsOf } from "./flags.js";
 import { progressBar } from "./progress.js";
-import { date, integer, query } from "./values.js";
+import { integer, query } from "./values.js";
 
 export interface SourceFlags extends Omit<OpenOptions, "schema" | "cache"> {
   filter?: object;
@@ -19,55 +19,26 @@ export interface SourceFlags extends Omit<OpenOptions, "schema" | "cache"> {
   limit?: number;
   skip?: number;
   schema?: string;
-  cache: boolean;
   cacheDir?: string;
-  freshness?: CacheOptions["freshness"];
   quiet?: boolean;
 }
-
-/** The flags that are options of `open()` as they stand. */
-const PASSED_ON = [
-  ...(["database", "collection", "start", "end", "timeField", "anyAs", "onMismatch", "chunk"] as const),
-  ...(["workers", "concurrency", "memoryLimitMb", "merge", "salvage", "snapshot"] as const),
-];
 
 export function inputOf(source: string): string | NodeJS.ReadStream {
   return source === "-" ? process.stdin : source;
 }
 
 export function withSource(command: Command): Command {
-  return command
-    .argument(
-      "<source>",
-      "a mongodb://, https:// or s3:// address; a dump, archive, JSON or Parquet file or folder; - for standard input",
-    )
-    .option("-d, --database <name>", "the database, unless the URI names it")
-    .option("-c, --collection <name>", "the collection")
+  command.argument(
+    "<source>",
+    "a mongodb://, https:// or s3:// address; a dump, archive, JSON or Parquet file or folder; - for standard input",
+  );
+  addFlags(command, "collection")
     .option("--filter <query>", "a find() filter, in shell syntax or Extended JSON", query)
     .option("--sort <query>", "such as {timestamp: -1}", query)
     .option("--projection <query>", "such as {_id: 0}", query)
     .option("--limit <rows>", "at most this many rows", integer)
-    .option("--skip <rows>", "leave out this many rows first", integer)
-    .option("--start <date>", "only rows from this time on", date)
-    .option("--end <date>", "only rows before this time", date)
-    .option("--schema <file>", "a schema file; without one the schema is inferred")
-    .option("--time-field <name>", "the date field to split and cache by")
-    .option("--no-flatten", "struct columns in place of dotted ones")
-    .addOption(new Option("--any-as <form>", "what mixed columns become").choices(["struct", "float", "string"]))
-    .addOption(
-      new Option("--on-mismatch <action>", "for a value that its column cannot hold").choices(["error", "null"]),
-    )
-    .option("--chunk <duration>", "such as 7d; chosen from the data by default")
-    .option("--workers <count>", "worker threads; 0 for none", integer)
-    .option("--concurrency <count>", "requests in flight", integer)
-    .option("--memory-limit-mb <size>", "working memory", integer)
-    .addOption(new Option("--merge <engine>", "the engine of a sorted merge").choices(["auto", "duckdb", "core"]))
-    .option("--salvage", "read the good documents of a damaged file, and report the rest")
-    .option("--snapshot", "read every chunk at one cluster time")
-    .option("--no-cache", "neither read nor write the cache")
-    .option("--cache-dir <folder>", "the cache's folder or s3:// prefix (default: .cache/xlr8)")
-    .addOption(new Option("--freshness <mode>", "how cached rows are checked").choices(["auto", "counts", "trust"]))
-    .option("-q, --quiet", "no progress bar or summary");
+    .option("--skip <rows>", "leave out this many rows first", integer);
+  return addFlags(command, "source").option("-q, --quiet", "no progress bar or summary");
 }
 
 async function readSchema(path: string): Promise<Schema> {
@@ -88,19 +59,15 @@ export async function withCursor<T>(
   flags: SourceFlags,
   use: (cursor: OpenCursor) => Promise<T>,
 ): Promise<T> {
-  const { filter, sort, projection, limit, skip, schema, cache, cacheDir, freshness, quiet, flatten } = flags;
-  const options = Object.fromEntries(PASSED_ON.map((name) => [name, flags[name]]));
+  const { filter, sort, projection, limit, skip, schema, quiet } = flags;
   const interrupted = new AbortController();
   const interrupt = (signal: string): void => interrupted.abort(signal);
   process.once("SIGINT", interrupt).once("SIGTERM", interrupt);
   const bar = quiet ? undefined : progressBar(process.stderr);
   const collection = await open(inputOf(source), {
     apiKey: process.env.XLR8_API_KEY,
-    ...options,
-    // Commander gives true where the flag is absent, which would overrule a schema file.
-    flatten: flatten ? undefined : false,
+    ...optionsOf(flags, "collection", "source"),
     schema: schema === undefined ? undefined : await readSchema(schema),
-    cache: cache && { dir: cacheDir, freshness },
     signal: interrupted.signal,
     onProgress: bar?.update,
   });

@@ -3,14 +3,16 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { JobType, Queue } from "bullmq";
 import { Xlr8Error } from "../errors.js";
-import type { Context } from "../execution/run.js";
 import type { Job } from "../output/dataset/chunk.js";
-import type { Cluster, Dispatch } from "../output/dataset/export.js";
+import type { Cluster, Dispatch } from "../output/dataset/cluster.js";
 import { digestOf } from "../output/dataset/manifest.js";
 import { describeRange } from "../output/dataset/time-range.js";
 import type { Folder } from "../stores/folder.js";
+import type { Scope } from "../util/scope.js";
 import { digestOfSpec, encodeSpec } from "./export-spec.js";
 import { type Connection, declinesKey, failureOf, type JobData, type JobResult } from "./queue.js";
+
+type Warn = (message: string) => void;
 
 const DEFAULT_READS = 8;
 const JOBS_PER_ADD = 100;
@@ -28,7 +30,7 @@ interface Declines {
 }
 
 /** A look costs Redis time for each job, so a long queue is looked at less often. */
-const pause = (jobs: number, context: Context): Promise<void> => context.until(sleep(Math.min(20 + jobs, 500)));
+const pause = (jobs: number, scope: Scope): Promise<void> => scope.until(sleep(Math.min(20 + jobs, 500)));
 
 export class Coordinator implements Cluster {
   readonly #queue: Queue<JobData, JobResult>;
@@ -50,12 +52,12 @@ export class Coordinator implements Cluster {
     this.#connection.close();
   }
 
-  settle(folder: Folder, context: Context): Promise<void> {
+  settle(folder: Folder, scope: Scope, warn: Warn): Promise<void> {
     return this.#onQueue(async () => {
-      const idle = idleWarning(context);
+      const idle = idleWarning(warn);
       while ((await this.#withdraw(`${digestOf(folder.address)}-`)) > 0) {
         idle.check();
-        await pause(100, context);
+        await pause(100, scope);
       }
     });
   }
@@ -72,10 +74,10 @@ export class Coordinator implements Cluster {
     const declines = { key: declinesKey(this.#queue, digest), told: new Set<string>() };
     return {
       order: digest,
-      run: async (jobs, done, context) => {
+      run: async (jobs, done, scope, warn) => {
         try {
           await this.#add(prefix, { format, order }, jobs);
-          await context.until(this.#collect(prefix, declines, jobs, done, context));
+          await scope.until(this.#collect(prefix, declines, jobs, done, scope, warn));
         } catch (error) {
           if (this.#connection.redis.status === "ready") await this.#withdraw(prefix).catch(() => undefined);
           throw error;
@@ -101,32 +103,32 @@ export class Coordinator implements Cluster {
   async #collect(
     prefix: string,
     declines: Declines,
-    ...[jobs, done, context]: Parameters<Dispatch["run"]>
+    ...[jobs, done, scope, warn]: Parameters<Dispatch["run"]>
   ): Promise<void> {
     const waiting = new Map(jobs.map((job) => [prefix + job.number, job]));
-    const idle = idleWarning(context);
+    const idle = idleWarning(warn);
     while (waiting.size > 0) {
-      await pause(waiting.size, context);
+      await pause(waiting.size, scope);
       // In this order, a job that ends between the two looks is seen twice rather than never.
       const unended = new Set(await this.#ids(UNENDED, prefix));
       const ended = new Set(await this.#ids(ENDED, prefix));
-      await this.#warnOf(declines, context);
+      await this.#warnOf(declines, warn);
       for (const [id, job] of waiting) {
         if (unended.has(id) && !ended.has(id)) continue;
         const { chunk, stats } = await this.#take(id, job);
         waiting.delete(id);
         done(job, chunk, stats);
-        context.throwIfStopped();
+        scope.throwIfStopped();
       }
       if (ended.size > 0 || (await this.#ids(["active"], "")).length > 0) idle.reset();
       idle.check();
     }
   }
 
-  async #warnOf({ key, told }: Declines, context: Context): Promise<void> {
+  async #warnOf({ key, told }: Declines, warn: Warn): Promise<void> {
     const reports = await this.#onQueue(() => this.#connection.redis.hgetall(key));
     for (const [worker, report] of Object.entries(reports)) {
-      if (!told.has(worker)) context.warn(report);
+      if (!told.has(worker)) warn(report);
       told.add(worker);
     }
   }
@@ -168,14 +170,14 @@ export class Coordinator implements Cluster {
 }
 
 /** Says once that no worker seems to be there. */
-function idleWarning(context: Context): { reset(): void; check(): void } {
+function idleWarning(warn: Warn): { reset(): void; check(): void } {
   let [since, said] = [Date.now(), false];
   return {
     reset: () => void (since = Date.now()),
     check() {
       if (said || Date.now() - since < IDLE_WARNING_MS) return;
       said = true;
-      context.warn("Waiting for workers. Start them with: xlr8 worker --queue redis://… --uri mongodb://…");
+      warn("Waiting for workers. Start them with: xlr8 worker --queue redis://… --uri mongodb://…");
     },
   };
 }

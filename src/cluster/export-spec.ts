@@ -4,10 +4,10 @@ import { createHash } from "node:crypto";
 import type { Document } from "../bson/values.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import type { ExportTask } from "../output/dataset/chunk.js";
-import type { Setup } from "../output/dataset/export.js";
-import type { Query } from "../planning/request.js";
+import type { Shared } from "../output/dataset/cluster.js";
 import type { Settings } from "../planning/settings.js";
 import { parseProjection } from "../query/projection.js";
+import type { Query } from "../query/query.js";
 import { parseSort } from "../query/sort.js";
 import { BSON } from "../runtime/bson.js";
 import { DriverServer } from "../sources/driver/server.js";
@@ -114,7 +114,7 @@ function shared({
   };
 }
 
-export function encodeSpec(folder: string, run: string, setup: Pick<Setup, "task" | "origin" | "settings">): string {
+export function encodeSpec(folder: string, run: string, setup: Shared): string {
   const { task, origin, settings } = setup;
   if (!(origin?.server instanceof DriverServer)) throw unsupported("workers read from MongoDB servers only");
   if (task.query.pipeline) throw unsupported("a pipeline runs as one cursor. Export it with no queue");

@@ -1,6 +1,7 @@
-import { type Cursor, runnerOf } from "../collection/cursor.js";
-import { wholeNumber } from "../collection/options/settings.js";
+import { runnerOf } from "../collection/cursor.js";
+import { checked } from "../collection/options/table.js";
 import { type ToParquetOptions, toParquet } from "../collection/to-parquet.js";
+import type { Cursor } from "../collection/types.js";
 import { Xlr8Error } from "../errors.js";
 import type { Written } from "../output/files.js";
 import { Coordinator } from "./coordinator.js";
@@ -27,8 +28,8 @@ export async function exportOnQueue(
     throw new Xlr8Error("INVALID_OPTION", "exportOnQueue() takes the cursor of find(), after accelerate() or open()");
   if (!options?.partition)
     throw new Xlr8Error("INVALID_OPTION", 'A queue needs partitions, such as partition: { every: "1d" }');
-  const attempts = wholeNumber("attempts", options.attempts, 1) ?? DEFAULT_ATTEMPTS;
-  const reads = wholeNumber("concurrency", runner.options(options).concurrency, 1);
+  const attempts = checked("attempts", options.attempts) ?? DEFAULT_ATTEMPTS;
+  const reads = checked("concurrency", runner.options(options).concurrency);
   const coordinator = new Coordinator(await connect(options, false), attempts, reads);
   try {
     return await toParquet(runner, destination, { ...options, cache: false }, coordinator);

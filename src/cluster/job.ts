@@ -3,12 +3,13 @@
 import { resolve, sep } from "node:path";
 import type { Collection, MongoClient } from "mongodb";
 import { hasCode, Xlr8Error } from "../errors.js";
-import { Context } from "../execution/run.js";
+import { Run } from "../execution/run.js";
 import { exportChunk } from "../output/dataset/chunk.js";
 import { holdsClaim } from "../output/dataset/claim.js";
 import { runInPlace } from "../output/dataset/writing.js";
 import { folderAt } from "../output/files.js";
 import type { Settings } from "../planning/settings.js";
+import type { SourceClient } from "../sources/client.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { isS3, type S3Options } from "../stores/s3/config.js";
 import { decodeSpec, digestOfSpec, type ExportSpec } from "./export-spec.js";
@@ -41,14 +42,14 @@ async function checkSameCollection(
   order: ExportSpec,
   client: MongoClient,
   source: DriverSource,
-  context: Context,
+  requests: SourceClient,
 ): Promise<void> {
-  const { uuid } = await context.ask(() => source.server.inspect());
+  const { uuid } = await requests.ask(() => source.server.inspect());
   if (order.uuid === undefined || (uuid !== undefined && (!uuid || !order.uuid || uuid === order.uuid))) return;
   // A collection is not listed to a user who may not read it. This reads nothing, and fails for such a user.
   const { dbName, collectionName, readPreference } = collectionOf(order, client);
   const probe = { find: collectionName, batchSize: 0, singleBatch: true };
-  await context.ask(() => client.db(dbName).command(probe, { readPreference }));
+  await requests.ask(() => client.db(dbName).command(probe, { readPreference }));
   const message = `A worker's server does not have the ${order.namespace} that the export was planned on. Check its URI`;
   throw new Xlr8Error("EXPORT_FAILED", message);
 }
@@ -87,28 +88,28 @@ export class JobRunner {
     const source = new DriverSource(collectionOf(order, client), order.task.query.options);
     // One request at a time, so that the queue's cap on jobs is the cap on reads.
     const own = { concurrency: 1, chunkMs: data.job.span === "all" ? undefined : UNCUT_MS, signals: [signal] };
-    const context = new Context(source, { ...this.#config.settings, ...order.settings, ...own });
+    const run = new Run(source, { ...this.#config.settings, ...order.settings, ...own });
     try {
-      const folder = await check(() => folderAt(order.folder, s3, context));
+      const folder = await check(() => folderAt(order.folder, s3, run.scope));
       const claim = { run: order.run, order: digestOfSpec(data.order) };
       await check(async () => {
         if (!Number.isSafeInteger(data.job.number) || !(await holdsClaim(folder, claim))) {
           const message = `A worker finds no claim for this export in ${folder.name}. It must be the same place on every machine, with no other export under way`;
           throw new Xlr8Error("EXPORT_FAILED", message);
         }
-        if (this.#checked !== claim.order) await checkSameCollection(order, client, source, context);
+        if (this.#checked !== claim.order) await checkSameCollection(order, client, source, run.client);
       });
       this.#checked = claim.order;
       const chunk = await runInPlace(
         folder,
         claim,
         data.job,
-        (job, destination) => exportChunk(order.task, job, destination, context),
+        (job, destination) => exportChunk(order.task, job, destination, run),
         checkLease,
       );
-      return { chunk, stats: context.stats };
+      return { chunk, stats: run.stats };
     } finally {
-      await context.close();
+      await run.scope.close();
     }
   }
 }

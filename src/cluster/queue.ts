@@ -3,9 +3,9 @@
 import { isIP } from "node:net";
 import type { QueueBase } from "bullmq";
 import type { Redis, RedisOptions } from "ioredis";
-import { withoutSecrets } from "../collection/open.js";
+import { withoutSecrets } from "../collection/uri.js";
 import { type ErrorCode, messageOf, Xlr8Error } from "../errors.js";
-import type { Stats } from "../execution/run.js";
+import type { Stats } from "../execution/stats.js";
 import type { Job } from "../output/dataset/chunk.js";
 import type { ChunkRecord } from "../output/dataset/manifest.js";
 

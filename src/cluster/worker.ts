@@ -1,8 +1,10 @@
 import type { Job } from "bullmq";
 import type { MongoClient } from "mongodb";
-import { clientFor } from "../collection/open.js";
 import { invalid } from "../collection/options/invalid.js";
-import { type Options, settingsOf, wholeNumber } from "../collection/options/settings.js";
+import { settingsOf } from "../collection/options/settings.js";
+import { checked } from "../collection/options/table.js";
+import type { Options } from "../collection/options/types.js";
+import { clientFor } from "../collection/uri.js";
 import { Xlr8Error } from "../errors.js";
 import { totalOf } from "../output/dataset/manifest.js";
 import { describeRange } from "../output/dataset/time-range.js";
@@ -68,7 +70,7 @@ function configOfWorker(options: WorkerOptions, chunks: number): WorkerConfig {
 
 /** Runs exports' chunks from the queue until it is closed. It fails at once if it cannot reach MongoDB or Redis. */
 export async function startWorker(options: WorkerOptions): Promise<QueueWorker> {
-  const concurrency = wholeNumber("concurrency", options?.concurrency, 1) ?? DEFAULT_CHUNKS;
+  const concurrency = checked("concurrency", options?.concurrency) ?? DEFAULT_CHUNKS;
   const lease = parseDuration(options?.lease ?? "15s", "lease", 500);
   const config = configOfWorker(options ?? {}, concurrency);
   const connection = await connect(options, true);

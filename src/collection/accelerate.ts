@@ -6,10 +6,12 @@ import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { driverCollection } from "../sources/driver/target.js";
-import { type Cursor, extendCursor, type Intercept, type OpenCursor, ownCursor, type Results } from "./cursor.js";
-import { type Options, settingsOf, withWarnings } from "./options/settings.js";
-import { unknownOptions } from "./options/unknown.js";
+import { extendCursor, type Intercept, ownCursor } from "./cursor.js";
+import { settingsOf } from "./options/settings.js";
+import type { Options } from "./options/types.js";
+import { unknownOptions, withWarnings } from "./options/unknown.js";
 import { Runner, type SourceFactory } from "./runner.js";
+import type { Cursor, OpenCursor, Results } from "./types.js";
 
 /** A collection of driver 6 or 7, or that of a Mongoose model. */
 export interface CollectionLike {

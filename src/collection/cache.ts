@@ -1,6 +1,7 @@
 import { type CacheStats, clearStore, describeStore } from "../cache/upkeep.js";
 import { onFile } from "../runtime/files.js";
-import { type StoreLocation, storeOf } from "./options/store.js";
+import { storeOf } from "./options/store.js";
+import type { StoreLocation } from "./options/types.js";
 
 export async function cacheStats(location: StoreLocation = {}): Promise<CacheStats> {
   const store = storeOf(location);

@@ -1,35 +1,13 @@
 /** Cursors: the driver's own with our outputs added, or one of our own where there is no driver. */
 
-import type { CollationOptions, Hint } from "mongodb";
 import type { Document } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
-import type { Sort, SortDirection } from "../query/sort.js";
 import { materialize } from "./materialize.js";
-import type { Options } from "./options/settings.js";
-import { type Outputs, outputsOf } from "./outputs.js";
-import { type OpenCollection, ownCollection } from "./own-collection.js";
+import type { Options } from "./options/types.js";
+import { outputsOf } from "./outputs.js";
+import { ownCollection } from "./own-collection.js";
 import type { Runner } from "./runner.js";
-
-export interface Results<Row = Document> extends Outputs<Row> {
-  /** Runs the query once, and gives its rows as a collection that is asked with no server. */
-  materialize(options?: Options): Promise<OpenCollection<Row>>;
-}
-
-export interface Cursor<Row = Document> extends Results<Row> {
-  sort(sort: Sort, direction?: SortDirection): this;
-  project(projection: object): this;
-  limit(count: number): this;
-  skip(count: number): this;
-  hint(hint: Hint): this;
-  collation(collation: CollationOptions): this;
-  /** Ends any run that is under way. */
-  close(): Promise<void>;
-}
-
-/** The cursor of `open()`. */
-export interface OpenCursor<Row = Document> extends Cursor<Row>, AsyncIterable<Document> {
-  toArray(): Promise<Document[]>;
-}
+import type { Cursor, OpenCursor, Results } from "./types.js";
 
 type Methods = Record<string, ((...parameters: unknown[]) => unknown) | undefined>;
 

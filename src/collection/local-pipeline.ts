@@ -3,14 +3,14 @@
 import { bsonTypeOf, type Document, deserialize, isDocument } from "../bson/values.js";
 import { type Block, documentBytes, documentColumn } from "../core/blocks.js";
 import { messageOf, Xlr8Error } from "../errors.js";
-import { run } from "../execution/execute.js";
-import { Context } from "../execution/run.js";
+import { Run } from "../execution/run.js";
+import { runQuery } from "../execution/run-query.js";
 import { checkCollation, checkKnown } from "../planning/local-query.js";
 import type { Settings } from "../planning/settings.js";
 import { dropsUnnamed, inputReferences, rootsNamed, splitHead, wordsIn } from "../query/pipeline.js";
 import { BSON } from "../runtime/bson.js";
 import { bytesAt } from "../schema/rows.js";
-import type { Page, Read, Source, SourceServices } from "../sources/source.js";
+import type { BsonPage, Read, Source, SourceServices } from "../sources/source.js";
 import { joinBytes } from "../util/io.js";
 
 /** These need another collection, an index, the server's state, or a JavaScript engine that runs the user's text. */
@@ -66,7 +66,7 @@ async function evaluate(stages: Document[], documents: Document[], variables: un
   }
 }
 
-function* pagesOf(documents: Document[], pageBytes: number): Generator<Page> {
+function* pagesOf(documents: Document[], pageBytes: number): Generator<BsonPage> {
   for (let next = 0; next < documents.length; ) {
     const parts: Uint8Array[] = [];
     let size = 0;
@@ -74,13 +74,19 @@ function* pagesOf(documents: Document[], pageBytes: number): Generator<Page> {
       parts.push(BSON.serialize(documents[next++] as Document, { ignoreUndefined: true }));
       size += (parts.at(-1) as Uint8Array).length;
     }
-    yield { bytes: joinBytes(parts), framing: "sequence", documents: parts.length, fraction: next / documents.length };
+    yield {
+      bytes: joinBytes(parts),
+      kind: "bson",
+      framing: "sequence",
+      documents: parts.length,
+      fraction: next / documents.length,
+    };
   }
 }
 
 /** `settings` are those of the collection that the pipeline reads. */
 export function pipelineSource(input: Source, options: Document, settings: Settings, services: SourceServices): Source {
-  async function* pages({ pipeline = [], pageBytes }: Read, signal: AbortSignal): AsyncGenerator<Page> {
+  async function* pages({ pipeline = [], pageBytes }: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
     const [head, rest] = splitHead(pipeline);
     const refused = wordsIn(rest).names.find((name) => NEED_SERVER.test(name));
     if (refused) throw new Xlr8Error("UNSUPPORTED", `${refused} cannot be answered without a server`);
@@ -92,22 +98,22 @@ export function pipelineSource(input: Source, options: Document, settings: Setti
 
     const named = rootsNamed(rest);
     const only = named && dropsUnnamed(rest) ? { include: true, paths: [...named].map((root) => [root]) } : undefined;
-    const context = new Context(input, { ...settings, onProgress: undefined, signals: [signal] });
+    const run = new Run(input, { ...settings, onProgress: undefined, signals: [signal] });
     try {
-      const { blocks } = await run(
+      const { blocks } = await runQuery(
         { ...head, options },
         { raw: true, only: only?.paths.length ? only : undefined },
-        context,
+        run,
       );
       if (rest.length > 0) {
         const documents = await toObjects(blocks, named, settings);
         return yield* pagesOf(await evaluate(stages as Document[], documents, variables), pageBytes);
       }
       for await (const block of blocks)
-        yield { bytes: documentBytes(block), framing: "sequence", documents: block.rows };
+        yield { bytes: documentBytes(block), kind: "bson", framing: "sequence", documents: block.rows };
     } finally {
-      await context.close();
-      for (const warning of context.stats.warnings) services.warn(warning);
+      await run.scope.close();
+      for (const warning of run.stats.warnings) services.warn(warning);
     }
   }
   return { pages, isTransient: () => false, dateFields: async () => [] };

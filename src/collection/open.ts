@@ -1,25 +1,26 @@
-import type { Db } from "mongodb";
-import { startWorkersFor } from "../core/pool.js";
-import { messageOf, Xlr8Error } from "../errors.js";
-import { checkDataSet } from "../output/dataset/check.js";
+import { Xlr8Error } from "../errors.js";
 import { locationOf } from "../output/files.js";
 import { toPath } from "../runtime/files.js";
-import { MongoClient } from "../runtime/mongo-client.js";
-import { prepareCore } from "../runtime/wasm.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
-import { type DataApiOptions, openDataApi } from "../sources/data-api/open.js";
-import { type CollectionInfo, collectionsIn } from "../sources/files/catalog.js";
-import { type Data, listData, withPipeKept } from "../sources/files/inputs.js";
+import type { DataApiOptions } from "../sources/data-api/open.js";
+import { openDataApi } from "../sources/data-api/open.js";
+import type { CollectionInfo } from "../sources/files/catalog.js";
+import type { Data } from "../sources/files/inputs.js";
+import { listData, withPipeKept } from "../sources/files/inputs.js";
 import { listPath } from "../sources/files/list-path.js";
-import { listS3, type S3InputOptions } from "../sources/files/list-s3.js";
+import type { S3InputOptions } from "../sources/files/list-s3.js";
+import { listS3 } from "../sources/files/list-s3.js";
 import type { Listing } from "../sources/files/listing.js";
-import { type FileOptions, openListing } from "../sources/files/open.js";
+import type { FileOptions } from "../sources/files/open.js";
 import { ownCursor } from "./cursor.js";
-import { type Options, settingsOf, withWarnings } from "./options/settings.js";
-import { unknownOptions } from "./options/unknown.js";
-import { type OpenCollection, ownCollection } from "./own-collection.js";
-import { serverCollection } from "./server-collection.js";
+import { listFiles, openFiles } from "./inputs/files.js";
+import { listServer, openServer } from "./inputs/server.js";
+import { settingsOf } from "./options/settings.js";
+import type { Options } from "./options/types.js";
+import { unknownOptions, withWarnings } from "./options/unknown.js";
+import { ownCollection } from "./own-collection.js";
+import type { OpenCollection } from "./types.js";
 
 /** An address or path; or a file as a Blob, bytes or stream; or the files of a folder. */
 export type OpenInput = string | URL | Data;
@@ -34,67 +35,55 @@ export interface OpenOptions<F extends Fields = Fields>
   collection?: string;
 }
 
-/** Takes the user, password and options out of any URI in a text. */
-export function withoutSecrets(text: string): string {
-  return text.replace(/(:\/\/)\S*@/g, "$1").replace(/(:\/\/[^\s?]*)\?\S*/g, "$1");
+interface Opener<Input> {
+  open(input: Input, options: OpenOptions): OpenCollection | Promise<OpenCollection>;
+  list?(input: Input, options: OpenOptions): Promise<CollectionInfo[]>;
 }
 
-function schemeOf(input: OpenInput): string | undefined {
+/** How much of a stream is kept, so that it can be looked at before it is read. */
+const keptBytes = (options: OpenOptions): number => settingsOf(options).memoryBytes / 8;
+
+function files<Input>(listingOf: (input: Input, options: OpenOptions) => Listing | Promise<Listing>): Opener<Input> {
+  return {
+    open: async (input, options) => openFiles(await listingOf(input, options), options),
+    list: async (input, options) => listFiles(await listingOf(input, options), options.database),
+  };
+}
+
+type Address = string | URL;
+
+const server: Opener<Address> = {
+  open: (uri, options) => openServer(String(uri), options),
+  list: (uri, { database }) => listServer(String(uri), database),
+};
+
+const dataApi: Opener<Address> = {
+  open: (url, defaults) => ownCollection({ source: openDataApi(String(url), defaults), defaults }, ownCursor),
+};
+
+/** By the scheme of the address. A path is a `file`. */
+const OPENERS = new Map<string, Opener<Address>>([
+  ["mongodb", server],
+  ["mongodb+srv", server],
+  ["http", dataApi],
+  ["https", dataApi],
+  ["s3", files((address, options) => listS3(locationOf(address), options))],
+  ["file", files(async (path, options) => withPipeKept(await listPath(toPath(path)), keptBytes(options)))],
+]);
+
+const inMemory = files<Data>((data, options) => listData(data, keptBytes(options)));
+
+function openerOf<Action extends keyof Opener<OpenInput>>(input: OpenInput, action: Action) {
   const isAddress = typeof input === "string" || input instanceof URL;
-  return isAddress ? /^([a-z][a-z0-9+.-]+):\/\//i.exec(String(input))?.[1]?.toLowerCase() : undefined;
-}
-
-const isServer = (input: OpenInput): boolean => /^mongodb(\+srv)?$/.test(schemeOf(input) ?? "");
-const namesDatabase = (uri: string): boolean => /^[^/]+\/\/[^/?]+\/[^?]/.test(uri);
-
-/** It connects at the first request, so a trusted cache works with the server down. */
-export function clientFor(uri: string): MongoClient {
-  try {
-    return new MongoClient(uri);
-  } catch (error) {
-    if (error instanceof Xlr8Error) throw error;
-    const why = withoutSecrets(messageOf(error).replaceAll(uri, "the URI"));
-    throw new Xlr8Error("INVALID_OPTION", `The MongoDB URI cannot be read: ${why}`);
-  }
-}
-
-function openServer(uri: string, options: OpenOptions): OpenCollection {
-  const client = clientFor(uri);
-  const { database, collection } = options;
-  if (!collection || !(database || namesDatabase(uri))) {
-    throw new Xlr8Error(
-      "INVALID_OPTION",
-      `Say which ${collection ? "database" : "collection"} to read, with the option of that name`,
-    );
-  }
-  return serverCollection(client, client.db(database).collection(collection), options);
-}
-
-async function listingOf(input: OpenInput, options: OpenOptions): Promise<Listing> {
-  const keptBytes = settingsOf(options).memoryBytes / 8;
-  if (typeof input !== "string" && !(input instanceof URL)) return listData(input, keptBytes);
-  const scheme = schemeOf(input) ?? "file";
-  if (scheme === "s3") return listS3(locationOf(input), options);
-  if (scheme === "file") return withPipeKept(await listPath(toPath(input)), keptBytes);
+  const scheme = (isAddress && /^([a-z][a-z0-9+.-]+):\/\//i.exec(String(input))?.[1]?.toLowerCase()) || "file";
+  const found = ((isAddress ? OPENERS.get(scheme) : inMemory) as Opener<OpenInput> | undefined)?.[action];
+  if (found) return found;
   throw new Xlr8Error("UNSUPPORTED", `A ${scheme}:// address names no file or MongoDB server that can be read here`);
 }
 
-async function openInput(input: OpenInput, defaults: OpenOptions): Promise<OpenCollection> {
-  const { workers } = settingsOf(defaults);
-  if (isServer(input)) return openServer(String(input), defaults);
-  if (/^https?$/.test(schemeOf(input) ?? ""))
-    return ownCollection({ source: openDataApi(String(input), defaults), defaults }, ownCursor);
-  const listing = await listingOf(input, defaults);
-  try {
-    if (!listing.isFolder) startWorkersFor(listing.files[0]?.size ?? 0, workers);
-    await prepareCore();
-    await checkDataSet(listing);
-    const sourceWith = await openListing(listing, defaults);
-    return ownCollection({ source: (_, services) => sourceWith(services), defaults, close: listing.close }, ownCursor);
-  } catch (error) {
-    listing.close?.();
-    throw error;
-  }
+async function openInput(input: OpenInput, options: OpenOptions): Promise<OpenCollection> {
+  settingsOf(options);
+  return openerOf(input, "open")(input, options);
 }
 
 /** Opens one collection of a server, a Data API, a dump, an archive, an export or a Parquet data set. */
@@ -105,38 +94,10 @@ export function open<F extends Fields = Fields>(
   return openInput(input, withWarnings(options, unknownOptions("open", options))) as Promise<OpenCollection<RowOf<F>>>;
 }
 
-async function collectionsOf(db: Db): Promise<CollectionInfo[]> {
-  const all = await db.listCollections({}, { nameOnly: true, authorizedCollections: true }).toArray();
-  const own = all.filter(({ name }) => !name.startsWith("system.")).sort((a, b) => (a.name < b.name ? -1 : 1));
-  return own.map(({ name, type }) => ({
-    database: db.databaseName,
-    collection: name,
-    type: type === "view" || type === "timeseries" ? type : "collection",
-    bytes: null,
-  }));
-}
-
-async function listServer(uri: string, database: string | undefined): Promise<CollectionInfo[]> {
-  const client = clientFor(uri);
-  try {
-    if (database || namesDatabase(uri)) return await collectionsOf(client.db(database));
-    const { databases } = await client.db().admin().listDatabases({ nameOnly: true });
-    const own = databases.filter(({ name }) => !["admin", "config", "local"].includes(name));
-    return (await Promise.all(own.map(({ name }) => collectionsOf(client.db(name))))).flat();
-  } finally {
-    await client.close();
-  }
-}
-
 /** The collections of a dump folder, an archive, a file or a server. A stream is used up by this. */
 export async function listCollections(
   input: OpenInput,
   options: { database?: string } & S3InputOptions = {},
 ): Promise<CollectionInfo[]> {
-  if (isServer(input)) return listServer(String(input), options.database);
-  const listing = await listingOf(input, options);
-  const found = await collectionsIn(listing).finally(listing.close);
-  return found
-    .filter(({ database }) => !options.database || !database || database === options.database)
-    .map(({ database, collection, type, bytes }) => ({ database, collection, type, bytes }));
+  return openerOf(input, "list")(input, options);
 }

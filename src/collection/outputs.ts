@@ -2,9 +2,11 @@
 
 import type { RecordBatch, Table } from "apache-arrow";
 import type { Document } from "../bson/values.js";
+import type { Partitioning } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import { run, runPartitioned } from "../execution/execute.js";
-import type { Context, Stats } from "../execution/run.js";
+import type { Run } from "../execution/run.js";
+import { planQuery, runQuery } from "../execution/run-query.js";
+import type { Stats } from "../execution/stats.js";
 import { batchesOf, toTable } from "../output/batches.js";
 import { callForEach, type PartitionCallback } from "../output/callbacks.js";
 import { documentsOf } from "../output/documents.js";
@@ -12,16 +14,12 @@ import type { Written } from "../output/files.js";
 import type { Format } from "../output/formats.js";
 import { partitionsOf } from "../output/partitions.js";
 import { querySql } from "../output/sql.js";
+import { budgetOf } from "../planning/budget.js";
 import { describePlan, type QueryPlan } from "../planning/describe.js";
-import type { Query } from "../planning/request.js";
-import {
-  type BatchOptions,
-  type CallbackOptions,
-  type Options,
-  partitionSpecOf,
-  type SqlOptions,
-  wholeNumber,
-} from "./options/settings.js";
+import type { Query } from "../query/query.js";
+import { partitionSpecOf } from "./options/settings.js";
+import { checked } from "./options/table.js";
+import type { BatchOptions, CallbackOptions, Options, SqlOptions } from "./options/types.js";
 import type { Runner } from "./runner.js";
 import { type ToParquetOptions, toParquet } from "./to-parquet.js";
 import { type ResponseOptions, type StreamOptions, toResponse, toStream } from "./to-stream.js";
@@ -55,24 +53,30 @@ export function outputsOf(runner: Runner): Outputs<Document> {
     },
 
     toArrow: async (options) =>
-      runner.whole(runner.options(options, "toArrow"), async (query, context) => {
-        const { blocks, layout } = await run(query, { inMemory: true }, context);
+      runner.whole(runner.options(options, "toArrow"), async (query, run) => {
+        const { blocks, layout } = await runQuery(query, { inMemory: true }, run);
         return toTable(blocks, layout);
       }),
 
     batches(given) {
       const options = runner.options(given, "batches");
-      return runner.stream(options, async function* (query, context) {
-        const batchRows = wholeNumber("batchRows", options.batchRows, 1);
-        const { blocks, layout } = await run(query, {}, context);
-        yield* batchesOf(blocks, layout, batchRows, context);
+      return runner.stream(options, async function* (query, run) {
+        const batchRows = checked("batchRows", options.batchRows);
+        const { blocks, layout } = await runQuery(query, {}, run);
+        yield* batchesOf(
+          blocks,
+          layout,
+          { batchRows, maxBytes: budgetOf(run.settings).maxColumnBytes },
+          run.compute,
+          run.scope,
+        );
       });
     },
 
     documents: (options) =>
-      runner.stream(runner.options(options, "documents"), async function* (query, context) {
-        const { blocks, layout, plan } = await run(query, { documents: "inferred" }, context);
-        yield* documentsOf(blocks, plan.request.asDocuments ? undefined : layout, context);
+      runner.stream(runner.options(options, "documents"), async function* (query, run) {
+        const { blocks, layout, plan } = await runQuery(query, { documents: "inferred" }, run);
+        yield* documentsOf(blocks, plan.request.asDocuments ? undefined : layout, run.scope);
       }),
 
     toParquet: (destination, options) => toParquet(runner, destination, options),
@@ -85,12 +89,13 @@ export function outputsOf(runner: Runner): Outputs<Document> {
       if (typeof callback !== "function")
         throw new Xlr8Error("INVALID_OPTION", "streamToCallback() needs a function to call");
       const { concurrency, ...others } = given ?? {};
-      const callsAtOnce = wholeNumber("concurrency", concurrency, 1) ?? 1;
+      const callsAtOnce = checked("concurrency", concurrency) ?? 1;
       const options = runner.options(others, "streamToCallback");
       const partition = partitionSpecOf(options);
-      const produce = async (query: Query, context: Context): Promise<void> => {
-        const [rows, partitioning] = await runPartitioned(query, partition, context);
-        await callForEach(partitionsOf(rows, partitioning, context), rows.layout, callback, callsAtOnce, context);
+      const produce = async (query: Query, run: Run): Promise<void> => {
+        const rows = await runQuery(query, { partition }, run);
+        const partitions = partitionsOf(rows, rows.plan.request.partition as Partitioning, run.compute, run.scope);
+        await callForEach(partitions, rows.layout, callback, callsAtOnce, run.scope);
       };
       // A second run would call the callback again for the same partitions.
       await runner.whole(options, produce, 1);
@@ -98,14 +103,23 @@ export function outputsOf(runner: Runner): Outputs<Document> {
 
     async sql(text, given) {
       const options = runner.options(given, "sql");
-      return runner.whole(options, (query, context) =>
-        querySql(text, options.params ?? [], () => run(query, {}, context), context),
+      return runner.whole(options, (query, run) =>
+        querySql(
+          text,
+          options.params ?? [],
+          () => runQuery(query, {}, run),
+          run.settings.memoryBytes,
+          run.compute,
+          run.scope,
+        ),
       );
     },
 
     async plan(options) {
       const planner = runner.clone();
-      return planner.whole(planner.options(options, "plan"), describePlan);
+      return planner.whole(planner.options(options, "plan"), async (query, run) =>
+        describePlan(await planQuery(query, { planOnly: true }, run), run),
+      );
     },
   };
 }

@@ -1,30 +1,14 @@
 /** A collection with no driver behind it: a file, a Data API, or materialized rows. */
 
-import type { AggregateOptions, CountDocumentsOptions, DistinctOptions, FindOptions } from "mongodb";
 import type { Document } from "../bson/values.js";
 import { countDocuments, distinct } from "../output/answers.js";
-import type { OpenCursor } from "./cursor.js";
 import { pipelineSource } from "./local-pipeline.js";
-import { type Options, settingsOf } from "./options/settings.js";
+import { settingsOf } from "./options/settings.js";
 import { Runner, type SourceFactory } from "./runner.js";
-
-export interface OpenCollection<Row = Document> {
-  find(filter?: object, options?: FindOptions): OpenCursor<Row>;
-  aggregate(pipeline?: readonly object[], options?: AggregateOptions): OpenCursor;
-  countDocuments(filter?: object, options?: CountDocumentsOptions): Promise<number>;
-  /** In MongoDB's order of values. */
-  distinct(field: string, filter?: object, options?: DistinctOptions): Promise<unknown[]>;
-  close(): Promise<void>;
-}
-
-export interface Parts {
-  readonly source: SourceFactory;
-  readonly defaults: Options;
-  close?(): unknown;
-}
+import type { CollectionParts, OpenCollection, OpenCursor } from "./types.js";
 
 export function ownCollection(
-  { source, defaults, close }: Parts,
+  { source, defaults, close }: CollectionParts,
   cursorOf: (runner: Runner) => OpenCursor,
 ): OpenCollection {
   const runnerOf = (filter: unknown, options: unknown): Runner =>
@@ -41,7 +25,7 @@ export function ownCollection(
       cursorOf(Runner.ofPipeline(aggregating, defaults, pipeline, options as Document)),
     countDocuments: async (filter, options) => runnerOf(filter, options).whole(defaults, countDocuments),
     distinct: async (field, filter, options) =>
-      runnerOf(filter, options).whole(defaults, (query, context) => distinct(field, query, context)),
+      runnerOf(filter, options).whole(defaults, (query, run) => distinct(field, query, run)),
     close: async () => void (await close?.()),
   };
 }

@@ -1,13 +1,16 @@
 import type { Document } from "../bson/values.js";
 import { hasCode } from "../errors.js";
-import { Context, type Stats } from "../execution/run.js";
-import type { Query } from "../planning/request.js";
+import { Run } from "../execution/run.js";
+import type { Stats } from "../execution/stats.js";
 import type { Settings } from "../planning/settings.js";
 import { snapshot } from "../query/filter.js";
 import { checkPipeline } from "../query/pipeline.js";
+import type { Query } from "../query/query.js";
 import type { Source, SourceServices } from "../sources/source.js";
-import { type Options, settingsOf, warningsOf, withDefaults, withWarnings } from "./options/settings.js";
-import { type Method, misplacedOptions, unknownOptions } from "./options/unknown.js";
+import { settingsOf, withDefaults } from "./options/settings.js";
+import type { Method } from "./options/table.js";
+import type { Options } from "./options/types.js";
+import { misplacedOptions, unknownOptions, warningsOf, withWarnings } from "./options/unknown.js";
 
 const MAX_RUNS = 3;
 
@@ -27,7 +30,7 @@ export class Runner {
   readonly find: Document;
   readonly #source: SourceFactory;
   readonly #defaults: Options;
-  readonly #open = new Set<Context>();
+  readonly #open = new Set<Run>();
   #input: Query["input"];
   #refusal: Error | undefined;
 
@@ -71,38 +74,34 @@ export class Runner {
 
   /** Ends the runs that are under way. */
   async close(): Promise<void> {
-    await Promise.all(Array.from(this.#open, (context) => context.close()));
+    await Promise.all(Array.from(this.#open, (run) => run.scope.close()));
   }
 
   /** For outputs that give the caller nothing until the end, and so can start over. */
-  async whole<T>(
-    options: Options,
-    produce: (query: Query, context: Context) => Promise<T>,
-    runs = MAX_RUNS,
-  ): Promise<T> {
+  async whole<T>(options: Options, produce: (query: Query, run: Run) => Promise<T>, runs = MAX_RUNS): Promise<T> {
     const query = this.#query();
     for (let attempt = 1; ; attempt++) {
-      const context = await this.#start(query, options);
-      context.stats.retries += attempt - 1;
+      const run = await this.#start(query, options);
+      run.stats.retries += attempt - 1;
       try {
-        return await produce(query, context);
+        return await produce(query, run);
       } catch (error) {
         if (attempt === runs || !hasCode(error, "RESULT_CHANGED", "WORKER_DIED")) throw error;
       } finally {
-        await this.#end(context);
+        await this.#end(run);
       }
     }
   }
 
-  async *stream<T>(options: Options, produce: (query: Query, context: Context) => AsyncIterable<T>): AsyncGenerator<T> {
+  async *stream<T>(options: Options, produce: (query: Query, run: Run) => AsyncIterable<T>): AsyncGenerator<T> {
     const query = this.#query();
-    const context = await this.#start(query, options);
+    const run = await this.#start(query, options);
     // An abort must free everything even if the caller never asks for another item.
-    context.onStop(() => queueMicrotask(() => this.#end(context)));
+    run.scope.onStop(() => queueMicrotask(() => this.#end(run)));
     try {
-      yield* produce(query, context);
+      yield* produce(query, run);
     } finally {
-      await this.#end(context);
+      await this.#end(run);
     }
   }
 
@@ -127,30 +126,27 @@ export class Runner {
     };
   }
 
-  async #start(query: Query, options: Options): Promise<Context> {
+  async #start(query: Query, options: Options): Promise<Run> {
     const { signal, ...driverOptions } = query.options;
     const settings = settingsOf(options, signal as AbortSignal | undefined);
     // The source is made first, but uses these only once the run is under way.
     const services: SourceServices = {
       get compute() {
-        return context.compute;
+        return run.compute;
       },
-      warn: (message) => context.warn(message),
+      warn: (message) => run.warn(message),
     };
     const source = await this.#source(driverOptions, services, settings);
-    const context: Context = new Context(
-      source,
-      source.server?.readsSnapshot ? { ...settings, snapshot: true } : settings,
-    );
-    context.stats.warnings.push(...warningsOf(options));
-    for (const warning of misplacedOptions(driverOptions)) context.warn(warning);
-    this.stats = context.stats;
-    this.#open.add(context);
-    return context;
+    const run: Run = new Run(source, source.server?.readsSnapshot ? { ...settings, snapshot: true } : settings);
+    run.stats.warnings.push(...warningsOf(options));
+    for (const warning of misplacedOptions(driverOptions)) run.warn(warning);
+    this.stats = run.stats;
+    this.#open.add(run);
+    return run;
   }
 
-  async #end(context: Context): Promise<void> {
-    await context.close();
-    this.#open.delete(context);
+  async #end(run: Run): Promise<void> {
+    await run.scope.close();
+    this.#open.delete(run);
   }
 }

@@ -2,8 +2,7 @@
 
 import type { AggregationCursor, Collection, FindCursor, MongoClient } from "mongodb";
 import { Xlr8Error } from "../errors.js";
-import { checkHasDates } from "../execution/dateless.js";
-import { lookAt } from "../execution/execute.js";
+import { checkHasDates } from "../execution/run-query.js";
 import { withNarrowedInput } from "../planning/request.js";
 import { timeFieldOf } from "../planning/time-field.js";
 import { allOf, type Filter } from "../query/filter.js";
@@ -11,9 +10,9 @@ import { connected } from "../sources/driver/connect.js";
 import { defined } from "../sources/driver/target.js";
 import { cursorsOf, sourceOf } from "./accelerate.js";
 import type { Intercept } from "./cursor.js";
-import type { Options } from "./options/settings.js";
-import type { OpenCollection } from "./own-collection.js";
+import type { Options } from "./options/types.js";
 import { Runner } from "./runner.js";
+import type { OpenCollection } from "./types.js";
 
 export function serverCollection(client: MongoClient, collection: Collection, options: Options): OpenCollection {
   const isBounded = Boolean(options.start || options.end);
@@ -23,9 +22,9 @@ export function serverCollection(client: MongoClient, collection: Collection, op
   /** Connects, and gives the filter that `start` and `end` add to this one. */
   async function narrowingOf(filter: unknown): Promise<Filter | undefined> {
     if (!isBounded) return connected(client).then(() => undefined);
-    return new Runner(sourceOf(collection), options, filter, {}).whole(options, async (query, context) => {
-      const { name = "", narrowing } = await timeFieldOf(query, context.settings, context);
-      await checkHasDates(name, query, (look) => lookAt(look, context), context);
+    return new Runner(sourceOf(collection), options, filter, {}).whole(options, async (query, run) => {
+      const { name = "", narrowing } = await timeFieldOf(query, run.settings, run.client);
+      await checkHasDates(name, query, run);
       return narrowing;
     });
   }

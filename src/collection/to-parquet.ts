@@ -1,12 +1,14 @@
 import { Xlr8Error } from "../errors.js";
-import { run } from "../execution/execute.js";
-import { type Cluster, exportDataSet } from "../output/dataset/export.js";
+import type { Cluster } from "../output/dataset/cluster.js";
+import { exportDataSet } from "../output/dataset/export.js";
 import type { Detection } from "../output/dataset/unchanged.js";
-import { folderAt, locationOf, type Written, writeFile } from "../output/files.js";
-import { writeParquet } from "../output/parquet.js";
+import { exportFile } from "../output/export-file.js";
+import { folderAt, locationOf, type Written } from "../output/files.js";
+import { bytesOf } from "../output/formats.js";
 import type { S3Options } from "../stores/s3/config.js";
-import type { Output } from "../util/io.js";
-import { oneOf, type ParquetOptions, parquetSettings, partitionSpecOf } from "./options/settings.js";
+import { parquetSettings, partitionSpecOf } from "./options/settings.js";
+import { checked } from "./options/table.js";
+import type { ParquetOptions } from "./options/types.js";
 import type { Runner } from "./runner.js";
 
 export interface ToParquetOptions extends ParquetOptions {
@@ -34,33 +36,29 @@ export async function toParquet(
   const location = locationOf(destination);
   const options = forDryRun(runner.options(given, cluster ? "exportOnQueue" : "toParquet"));
   const parquet = parquetSettings(options);
-  const keep = oneOf("keep", options.keep, [false, true]);
+  const keep = checked("keep", options.keep) ?? false;
   if (options.partition) {
     const wanted = {
       partition: partitionSpecOf(options.partition),
       parquet: { ...parquet, keepColumns: options.partition.keepColumns ?? true },
-      detect: oneOf("detect", options.detect, ["auto", "compare", "counts"]),
-      manifest: oneOf("manifest", options.manifest, [undefined, true, false]),
+      detect: checked("detect", options.detect) ?? "auto",
+      manifest: checked("manifest", options.manifest),
       keep,
       dryRun: options.dryRun === true,
       cluster: options.dryRun ? undefined : cluster,
     };
-    return runner.whole(options, (query, context) =>
-      exportDataSet(query, { ...wanted, folder: folderAt(location, options.s3, context) }, context),
+    return runner.whole(options, (query, run) =>
+      exportDataSet(query, { ...wanted, folder: folderAt(location, options.s3, run.scope) }, run),
     );
   }
   if (keep) throw new Xlr8Error("INVALID_OPTION", 'keep is for partitioned exports. Add partition: { every: "1d" }');
-  return runner.whole(options, (query, context) => {
-    const write = async (output: Output): Promise<number> => {
-      const { blocks, layout } = await run(query, {}, context);
-      return writeParquet(blocks, layout, parquet, output, context);
-    };
-    return writeFile(location, options, write, context);
-  });
+  return runner.whole(options, (query, run) =>
+    exportFile(location, options, bytesOf("parquet", parquet, query, run), run),
+  );
 }
 
 /** A dry run leaves the cache as it is too. */
 export function forDryRun<T extends Pick<ToParquetOptions, "cache" | "dryRun">>(options: T): T {
-  if (!oneOf("dryRun", options.dryRun, [false, true])) return options;
+  if (!checked("dryRun", options.dryRun)) return options;
   return { ...options, cache: typeof options.cache === "object" && { ...options.cache, write: false } };
 }

@@ -1,11 +1,13 @@
 /** A cursor's rows as a web stream of bytes, and as an HTTP response. */
 
 import { Xlr8Error } from "../errors.js";
-import type { Context } from "../execution/run.js";
+import type { Run } from "../execution/run.js";
 import { brokenEnd, bytesOf, type Format, MEDIA_TYPES } from "../output/formats.js";
+import { oneOf } from "./options/checks.js";
 import { invalid } from "./options/invalid.js";
-import { oneOf, type ParquetOptions, parquetSettings } from "./options/settings.js";
-import type { Method } from "./options/unknown.js";
+import { parquetSettings } from "./options/settings.js";
+import type { Method } from "./options/table.js";
+import type { ParquetOptions } from "./options/types.js";
 import type { Runner } from "./runner.js";
 
 export type StreamOptions = Omit<ParquetOptions, "partition">;
@@ -24,22 +26,22 @@ interface Bytes {
 }
 
 function bytesFor(runner: Runner, format: Format, given: StreamOptions | undefined, method: Method): Bytes {
-  oneOf<unknown>("The format", format ?? null, Object.keys(MEDIA_TYPES) as [Format]);
+  oneOf(...Object.keys(MEDIA_TYPES)).parse("The format", format ?? null);
   const options = runner.options<ParquetOptions>(given, method);
   if (options.partition) throw new Xlr8Error("INVALID_OPTION", "A stream is one file. For partitions use toParquet()");
   const parquet = parquetSettings(options);
-  let running: Context | undefined;
+  let running: Run | undefined;
   let cancelled = false;
-  const parts = runner.stream(options, async function* (query, context) {
-    running = context;
-    if (!cancelled) yield* bytesOf(format, parquet, query, context);
+  const parts = runner.stream(options, async function* (query, run) {
+    running = run;
+    if (!cancelled) yield* bytesOf(format, parquet, query, run);
   });
   return {
     next: async () => (await parts.next()).value,
     async cancel() {
       cancelled = true;
       // A generator cannot be left while it waits for the source, so the run is ended under it.
-      await running?.close();
+      await running?.scope.close();
       await parts.return(undefined);
     },
   };

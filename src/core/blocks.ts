@@ -3,6 +3,7 @@
 import { Data, RecordBatch, Schema, Struct } from "apache-arrow";
 import { Xlr8Error } from "../errors.js";
 import { dequeue, type PortQueue } from "../runtime/port-queue.js";
+import type { Scope } from "../util/scope.js";
 import { BlockReader } from "./block-reader.js";
 import type { Reply, TaskName } from "./protocol.js";
 
@@ -44,9 +45,9 @@ class QueuedBlock implements Block {
 }
 
 /** A port queue that is neither read nor closed would stay for ever. */
-export function closedAtEnd<T extends Reply<TaskName>>(reply: T, run: { defer(cleanUp: () => unknown): void }): T {
+export function closedAtEnd<T extends Reply<TaskName>>(reply: T, scope: Scope): T {
   const queue = reply.queued?.queue;
-  if (queue) run.defer(closerOf(queue));
+  if (queue) scope.defer(closerOf(queue));
   return reply;
 }
 

@@ -3,15 +3,18 @@
 import type { Block } from "../core/blocks.js";
 import { joinGroups } from "../core/groups.js";
 import { chooseColumns, Inference } from "../core/local.js";
-import type { Decoding, FieldReport, Group } from "../core/protocol.js";
+import type { Compute } from "../core/pool.js";
+import type { FieldReport, Group, Shape } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import type { OutputNeeds } from "../planning/request.js";
+import type { Budget } from "../planning/budget.js";
+import type { Assembly } from "../planning/plan.js";
 import { type Layout, rowWidth, sameData } from "../schema/layout.js";
 import { Spool, type Spooled } from "../stores/spool.js";
+import type { Scope } from "../util/scope.js";
 import type { DecodedPage } from "./convert.js";
+import type { MergeParts } from "./merge/merger.js";
 import { Merger, type SortedRun } from "./merge/merger.js";
 import { awaitedLater } from "./ordered-queue.js";
-import type { Context } from "./run.js";
 
 /** The one column of blocks that hold whole BSON documents. */
 const DOCUMENTS: Layout = { columns: [{ path: ["document"], type: { kind: "binary", subtype: 0 } }] };
@@ -27,14 +30,8 @@ export interface Rows {
   readonly fields: readonly FieldReport[];
 }
 
-export interface Arrangement {
-  readonly decoding: Decoding;
-  /** Steps are in order, and each is sorted alone. The first may be that of the undated documents. */
-  readonly byStep: { readonly firstIsUndated: boolean } | undefined;
-  readonly inMemory: boolean;
-  readonly expectedBytes: number | undefined;
-  readonly wholeShape?: OutputNeeds["wholeShape"];
-}
+/** Given the shape of these rows, gives the one that their columns are inferred from: that of a whole data set. */
+export type WidenShape = (own: Shape) => Shape;
 
 interface HeldRun {
   /** Runs of one set are merged together, and sets follow one another. */
@@ -45,27 +42,26 @@ interface HeldRun {
 
 export async function assemble(
   pages: AsyncIterable<DecodedPage>,
-  arrangement: Arrangement,
-  context: Context,
+  assembly: Assembly,
+  widenShape: WidenShape | undefined,
+  parts: MergeParts,
 ): Promise<Rows> {
-  const { columns, order, asDocuments } = arrangement.decoding;
+  const { columns, order, asDocuments } = assembly.decoding;
   const known = !columns || asDocuments ? DOCUMENTS : columns.kind === "declared" ? columns.layout : undefined;
   if (known && !order) return { layout: known, blocks: blocksIn(pages), groups: [], fields: [] };
 
-  const spool = new Spool(arrangement.inMemory ? Infinity : context.budget.spoolBytes);
-  context.defer(() => spool.close());
-  const merger =
-    order &&
-    new Merger(spool, arrangement.byStep ? undefined : arrangement.expectedBytes, arrangement.inMemory, context);
+  const spool = new Spool(assembly.inMemory ? Infinity : assembly.budget.spoolBytes);
+  parts.scope.defer(() => spool.close());
+  const merger = order && new Merger(spool, assembly, parts);
   const groups = new Map<string, Group>();
   const inference = known ? undefined : new Inference();
-  context.defer(() => inference?.free());
+  parts.scope.defer(() => inference?.free());
 
   async function* hold(): AsyncGenerator<HeldRun> {
-    let byStep = arrangement.byStep !== undefined;
+    let byStep = assembly.byStep !== undefined;
     for await (const { step, layout, shape, blocks, plain, ...decoded } of pages) {
       if (blocks.length === 0) continue;
-      if (byStep && step === 0 && arrangement.byStep?.firstIsUndated) byStep = false;
+      if (byStep && step === 0 && assembly.byStep?.firstIsUndated) byStep = false;
       if (byStep && !plain)
         throw new Xlr8Error(
           "RESULT_CHANGED",
@@ -85,12 +81,14 @@ export async function assemble(
 
   const held: HeldRun[] = [];
   for await (const one of hold()) held.push(one);
-  const shape = inference && (arrangement.wholeShape?.(inference.shape) ?? inference.shape);
+  const shape = inference && (widenShape?.(inference.shape) ?? inference.shape);
   const [inferred, fields] =
     columns?.kind === "inferred" && shape ? chooseColumns(shape, columns.style) : [undefined, []];
   const layout = known ?? (inferred?.columns.length ? inferred : ONLY_ID);
   const widened = held.map((one) =>
-    known || sameData(one.layout, layout) ? one : widen(one, layout, merger, context),
+    known || sameData(one.layout, layout)
+      ? one
+      : widen(one, layout, merger !== undefined, assembly.budget, parts.compute),
   );
   return {
     layout,
@@ -98,7 +96,8 @@ export async function assemble(
       ? mergeSets(widened, layout, merger)
       : takeAhead(
           widened.flatMap(({ run }) => run),
-          context,
+          assembly.blocksAhead,
+          parts.scope,
         ),
     groups: [...groups.values()].sort((a, b) => (a.key < b.key ? -1 : 1)),
     fields,
@@ -124,22 +123,28 @@ async function* mergeSets(
 }
 
 /** The same run under the result's layout. Nothing is done until a block is taken. */
-function widen({ set, layout: from, run }: HeldRun, to: Layout, merger: Merger | undefined, context: Context): HeldRun {
-  const { runBlockBytes, pageBytes } = context.budget;
+function widen(
+  { set, layout: from, run }: HeldRun,
+  to: Layout,
+  key: boolean,
+  budget: Budget,
+  compute: Compute,
+): HeldRun {
+  const { runBlockBytes, pageBytes } = budget;
   const widened = run.flatMap((block) => {
     const width = rowWidth(to.columns);
-    const most = Math.ceil(Math.max(merger ? runBlockBytes : pageBytes, 2 * block.size) / width);
+    const most = Math.ceil(Math.max(key ? runBlockBytes : pageBytes, 2 * block.size) / width);
     let untaken = Math.ceil(block.rows / most);
     return Array.from({ length: untaken }, (_, index): Spooled => {
       const params = {
         from,
         to,
-        key: merger !== undefined,
+        key,
         offset: index * most,
         rows: Math.min(most, block.rows - index * most),
       };
       const convert = async (bytes: Promise<Uint8Array>): Promise<Uint8Array> =>
-        (await context.compute.run("widen", params, [await bytes], block.size)).buffers[0] as Uint8Array;
+        (await compute.run("widen", params, [await bytes], block.size)).buffers[0] as Uint8Array;
       return {
         rows: params.rows,
         size: Math.max((block.size * params.rows) / block.rows, width * params.rows),
@@ -152,12 +157,11 @@ function widen({ set, layout: from, run }: HeldRun, to: Layout, merger: Merger |
 }
 
 /** Takes blocks in order, a few at a time, so that reading back and widening keep the workers busy. */
-async function* takeAhead(blocks: Spooled[], context: Context): AsyncGenerator<Block> {
+async function* takeAhead(blocks: Spooled[], most: number, scope: Scope): AsyncGenerator<Block> {
   const ahead: Promise<Block>[] = [];
   for (const block of blocks) {
     ahead.push(awaitedLater(block.take().then((bytes) => ({ bytes, rows: block.rows }))));
-    if (ahead.length > Math.min(context.settings.workers, 4))
-      yield await context.until(ahead.shift() as Promise<Block>);
+    if (ahead.length > most) yield await scope.until(ahead.shift() as Promise<Block>);
   }
-  while (ahead.length > 0) yield await context.until(ahead.shift() as Promise<Block>);
+  while (ahead.length > 0) yield await scope.until(ahead.shift() as Promise<Block>);
 }

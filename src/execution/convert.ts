@@ -1,18 +1,17 @@
-/** Hands pages and shards to the core, and gives back pages of the result. */
+/** Hands pages to the core, which decodes them into blocks. */
 
 import type { Shard } from "../cache/manifest.js";
 import type { SpanWriter } from "../cache/span-writer.js";
 import { type Block, blocksOf, closedAtEnd } from "../core/blocks.js";
 import { offsetOf } from "../core/failure.js";
-import type { ConvertParams, Group, Reply, Shape, Tasks } from "../core/protocol.js";
+import type { Compute } from "../core/pool.js";
+import type { ConvertParams, Group, Shape, Tasks } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
+import { COPIES_OF_A_PAGE } from "../planning/assembly.js";
 import type { Layout } from "../schema/layout.js";
 import type { Page } from "../sources/source.js";
+import type { Scope } from "../util/scope.js";
 import { awaitedLater, type Pending } from "./ordered-queue.js";
-import type { Context } from "./run.js";
-
-/** A page is held as it came, as the worker's copy, and as columns. */
-export const COPIES_OF_A_PAGE = 3;
 
 /** The rows of one page. If the decoding has an order, they are one sorted run. */
 export interface DecodedPage {
@@ -32,11 +31,12 @@ export interface DecodedPage {
 
 export interface Work {
   readonly step: number;
-  readonly params: ConvertParams;
-  readonly input: Pick<Page, "bytes" | "locate" | "fraction" | "release">;
-  readonly bsonBytes: number;
+  readonly page: Page;
+  readonly params: Omit<ConvertParams, "input">;
+  /** The part of the page's size as BSON that is still to be converted; at first, all of it. */
+  readonly bsonBytes?: number;
   readonly writer?: SpanWriter;
-  /** No row is looked at until the last is in. */
+  /** No row is looked at until the last is in, so the blocks may wait in a port queue. */
   readonly queued?: boolean;
 }
 
@@ -56,86 +56,89 @@ interface Converted {
   readonly rest: Work | undefined;
 }
 
-/** With `queued`, the blocks stay in a port queue until they are read, or until the run ends. */
-export async function runForBlocks<Name extends "convert" | "readShard">(
-  name: Name,
-  params: Tasks[Name][0],
-  { input, bsonBytes, queued }: Pick<Work, "input" | "bsonBytes" | "queued">,
-  context: Context,
-): Promise<Reply<Name>> {
-  const shards = "hold" in params && params.hold ? 1 : 0;
-  return closedAtEnd(
-    await context.compute.run(name, params, [input.bytes], bsonBytes, queued ? shards : undefined),
-    context,
-  );
+const bsonBytesOf = (page: Page): number => (page.kind === "bson" ? page.bytes.length : page.bsonBytes);
+
+/** The one place where the kinds of page part ways. */
+function inputOf(page: Page): ConvertParams["input"] {
+  return page.kind === "bson" ? { kind: "page", framing: page.framing } : { kind: "shard", layout: page.layout };
 }
 
-async function callCore(work: Work, context: Context): Promise<Reply<"convert">> {
-  const { params, input } = work;
+async function callCore({ page, params, bsonBytes, queued }: Work, compute: Compute, scope: Scope) {
+  // A shard for the cache is the reply's last buffer, and is needed at once.
+  const leaveOpen = queued ? (params.hold ? 1 : 0) : undefined;
+  const weight = bsonBytes ?? bsonBytesOf(page);
   try {
-    return await runForBlocks("convert", params, work, context);
+    return closedAtEnd(
+      await compute.run("convert", { ...params, input: inputOf(page) }, [page.bytes], weight, leaveOpen),
+      scope,
+    );
   } catch (error) {
-    if (!(error instanceof Xlr8Error) || !input.locate) throw error;
-    throw new Xlr8Error(error.code, `${error.message} (${input.locate(offsetOf(error) ?? 0)})`);
+    if (!(error instanceof Xlr8Error) || !page.locate) throw error;
+    throw new Xlr8Error(error.code, `${error.message} (${page.locate(offsetOf(error) ?? 0)})`);
   }
 }
 
-async function convert(work: Work, context: Context): Promise<Converted> {
-  const { params, step, input, writer } = work;
-  const reply = await callCore(work, context);
+async function convert(work: Work, compute: Compute, scope: Scope): Promise<Converted> {
+  const { params, step, page, writer, bsonBytes: before = bsonBytesOf(page) } = work;
+  const reply = await callCore(work, compute, scope);
   const { report, buffers } = reply;
   const { layout, shape, groups, mismatches, taken, left } = report;
-  if (left === 0) input.release?.();
-  const bsonBytes = Math.round((work.bsonBytes * taken) / Math.max(taken + left, 1));
+  if (left === 0) page.release?.();
+  const bsonBytes = Math.round((before * taken) / Math.max(taken + left, 1));
   const shard = await writer?.store(report, buffers.at(-1) as Uint8Array, bsonBytes);
   const blocks = blocksOf(report.blockRows, reply);
-  const plain = report.times?.plain ?? true;
+  const [cached, plain] = [page.kind === "columns", report.times?.plain ?? true];
+  const rest = { ...work, bsonBytes: before - bsonBytes, params: { ...params, skip: params.skip + taken, take: left } };
   return {
-    decoded: {
-      step,
-      cached: params.input.kind === "shard",
-      layout,
-      shape,
-      blocks,
-      groups,
-      mismatches,
-      bsonBytes,
-      plain,
-      fraction: input.fraction,
-    },
+    decoded: { step, cached, layout, shape, blocks, groups, mismatches, bsonBytes, plain, fraction: page.fraction },
     covered: { documents: taken + left, digest: BigInt(report.digest) },
     shard,
-    rest:
-      left > 0
-        ? {
-            ...work,
-            bsonBytes: work.bsonBytes - bsonBytes,
-            params: { ...params, skip: params.skip + taken, take: left },
-          }
-        : undefined,
+    rest: left > 0 ? rest : undefined,
   };
 }
 
 async function* deliver(
   first: Promise<Converted>,
   writer: SpanWriter | undefined,
-  context: Context,
+  compute: Compute,
+  scope: Scope,
 ): AsyncGenerator<DecodedPage> {
   for (let next: Promise<Converted> | undefined = first; next; ) {
-    const { decoded, shard, rest }: Converted = await context.until(next);
+    const { decoded, shard, rest }: Converted = await scope.until(next);
     if (shard) writer?.add(shard);
     yield decoded;
-    next = rest && convert(rest, context);
+    next = rest && convert(rest, compute, scope);
   }
 }
 
 /** Starts the work now. */
-export function startConverting(work: Work, context: Context): Converting {
-  const first = awaitedLater(convert(work, context));
+export function startConverting(work: Work, compute: Compute, scope: Scope): Converting {
+  const first = awaitedLater(convert(work, compute, scope));
   return {
-    bytes: work.bsonBytes * COPIES_OF_A_PAGE,
+    bytes: bsonBytesOf(work.page) * COPIES_OF_A_PAGE,
     covered: awaitedLater(first.then(coveredBy)),
-    deliver: deliver.bind(null, first, work.writer, context),
+    // A closure would keep the page alive.
+    deliver: deliver.bind(null, first, work.writer, compute, scope),
+  };
+}
+
+/** Starts reading a shard whose columns are wanted as they are stored. */
+export function startReadingAsStored(
+  { step, shard, bytes, queued }: { step: number; shard: Shard; bytes: Uint8Array; queued: boolean },
+  params: Tasks["readShard"][0],
+  compute: Compute,
+  scope: Scope,
+): Pending<DecodedPage> {
+  const { layout, shape, bsonBytes } = shard;
+  const task = compute.run("readShard", params, [bytes], bsonBytes, queued ? 0 : undefined);
+  const reading = awaitedLater(task.then((reply) => closedAtEnd(reply, scope)));
+  return {
+    bytes: bsonBytes,
+    async *deliver() {
+      const reply = await scope.until(reading);
+      const blocks = blocksOf(reply.report, reply);
+      yield { step, cached: true, layout, shape, blocks, groups: [], mismatches: 0, bsonBytes, plain: true };
+    },
   };
 }
 

@@ -2,12 +2,11 @@
 
 import { bsonTypeOf, type Document, isDate, isDocument } from "../bson/values.js";
 import { Xlr8Error } from "../errors.js";
-import type { Query } from "../planning/request.js";
 import { type Filter, MAX_DATE } from "../query/filter.js";
+import type { Query } from "../query/query.js";
 import { parsePath } from "../schema/paths.js";
 import { dateFieldsOf } from "../sources/date-fields.js";
 import { nearest } from "../util/nearest.js";
-import type { Context } from "./run.js";
 
 const LOOKED_AT = 200;
 
@@ -44,22 +43,22 @@ function firstDocuments({ pipeline, options }: Query, filter: unknown, look: Loo
   return look({ ...query, options }).catch(() => undefined);
 }
 
-/** For a query to which `start` and `end` have left no row. */
-export async function checkHasDates(name: string, query: Query, look: Look, context: Context): Promise<void> {
+/** For a query to which `start` and `end` have left no row: an error if the field has no date at all, text if that is unknown. */
+export async function whyNoDates(name: string, query: Query, look: Look): Promise<Xlr8Error | string | undefined> {
   const first = await firstDocuments(query, {}, look);
-  if (!first) return context.warn(`No row has a date within start and end in the time field "${name}"`);
+  if (!first) return `No row has a date within start and end in the time field "${name}"`;
   const isTime = (value: unknown): boolean => isDate(value) || (name === "_id" && bsonTypeOf(value) === "ObjectId");
-  if (first.length === 0 || valuesAt(name, first).some(isTime)) return;
+  if (first.length === 0 || valuesAt(name, first).some(isTime)) return undefined;
   const filter: Filter = { [name]: { $gte: new Date(-MAX_DATE) } };
   const pipeline = query.pipeline && [...query.pipeline, { $match: filter }, { $limit: 1 }];
-  if ((await look(pipeline ? { ...query, pipeline } : { filter, limit: 1, options: {} })).length > 0) return;
+  if ((await look(pipeline ? { ...query, pipeline } : { filter, limit: 1, options: {} })).length > 0) return undefined;
   const message = `No document has a date in the time field "${name}", so start and end leave no row: ${describe(name, first)}`;
-  await context.suspect(new Xlr8Error("INVALID_OPTION", message));
+  return new Xlr8Error("INVALID_OPTION", message);
 }
 
 /** For a query whose rows all fall in the partition that has no window. */
-export async function warnOfNoWindows(name: string, query: Query, look: Look, context: Context): Promise<void> {
+export async function whyNoWindows(name: string, query: Query, look: Look): Promise<string> {
   const first = await firstDocuments(query, query.filter, look);
   const message = `No row has a date in the time field "${name}", so every makes no windows`;
-  context.warn(first ? `${message}: ${describe(name, first)}` : message);
+  return first ? `${message}: ${describe(name, first)}` : message;
 }

@@ -8,13 +8,16 @@
 
 import { digest } from "../core/local.js";
 import { Xlr8Error } from "../errors.js";
-import type { ClusterTime } from "../query/cluster-time.js";
-import type { Facts, Page, Read } from "../sources/source.js";
+import type { SourceClient } from "../sources/client.js";
+import type { Page, Read } from "../sources/source.js";
 import type { Converting, Covered, DecodedPage } from "./convert.js";
 import type { Pending } from "./ordered-queue.js";
-import type { Context } from "./run.js";
 
-type Start = (page: Page, skip: number) => Converting;
+export interface Consumer {
+  /** Called for every page, also one that a retry passes over. */
+  received(page: Page): void;
+  start(page: Page, skip: number): Converting;
+}
 
 function changed(): Xlr8Error {
   const message =
@@ -22,30 +25,11 @@ function changed(): Xlr8Error {
   return new Xlr8Error("RESULT_CHANGED", message);
 }
 
-/** Rows that are stored with a checkpoint must not come from a secondary that is behind it. */
-export function waitFor(facts: Facts | undefined): ClusterTime | undefined {
-  return facts?.clock?.lagging ? facts.clock.settled : undefined;
-}
-
-export async function* pagesOf(read: Read, context: Context): AsyncGenerator<Page> {
-  const abort = new AbortController();
-  const forget = context.onStop((reason) => abort.abort(reason));
-  const pages = context.source
-    .pages(read, abort.signal, (error, failures) => context.backOff(error, failures))
-    [Symbol.asyncIterator]();
-  try {
-    for (;;) {
-      const { done, value } = await context.request(() => pages.next());
-      if (done) return;
-      yield value;
-    }
-  } finally {
-    forget();
-    await pages.return?.();
-  }
-}
-
-export async function* fetchChunk(planned: Read, start: Start, context: Context): AsyncGenerator<Pending<DecodedPage>> {
+export async function* fetchChunk(
+  planned: Read,
+  { received, start }: Consumer,
+  client: SourceClient,
+): AsyncGenerator<Pending<DecodedPage>> {
   // The workers count the documents, which spares this thread a pass over each page.
   const taken: Promise<Covered>[] = [];
   let read = planned;
@@ -54,10 +38,11 @@ export async function* fetchChunk(planned: Read, start: Start, context: Context)
     let toPass = before.reduce((sum, { documents }) => sum + documents, 0);
     let unmatched = before.reduce((sum, { digest }) => sum + digest, 0n);
     try {
-      for await (const page of pagesOf(read, context)) {
-        context.stats.fetchedBytes += page.bytes.length;
+      for await (const page of client.pages(read)) {
+        received(page);
         const passed = toPass && Math.min(toPass, page.documents);
-        if (passed > 0) unmatched -= digest(page.bytes, page.framing, passed);
+        if (passed > 0 && page.kind !== "bson") throw changed();
+        if (passed > 0 && page.kind === "bson") unmatched -= digest(page.bytes, page.framing, passed);
         toPass -= passed;
         if (toPass === 0 && BigInt.asUintN(64, unmatched) !== 0n) throw changed();
         if (passed > 0 && passed === page.documents) continue;
@@ -70,8 +55,8 @@ export async function* fetchChunk(planned: Read, start: Start, context: Context)
       return;
     } catch (error) {
       // The index was chosen on one member, and another may lack it.
-      if (read.hint && context.source.lacksIndex?.(error)) read = { ...read, hint: undefined };
-      else await context.backOff(error, failures);
+      if (read.hint && client.source.lacksIndex?.(error)) read = { ...read, hint: undefined };
+      else await client.backOff(error, failures);
     }
   }
 }

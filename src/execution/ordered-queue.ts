@@ -1,6 +1,7 @@
 /** Runs several producers at once and delivers their work in order, holding a bounded number of bytes. */
 
-import type { Context } from "./run.js";
+import type { ReadAhead } from "../planning/plan.js";
+import type { Scope } from "../util/scope.js";
 
 /** How long producers get to close their cursors before the run ends without them. */
 const WIND_DOWN_MS = 2000;
@@ -16,16 +17,16 @@ export type Producer<T> = () => AsyncIterable<Pending<T>>;
 
 /** Something to wait for, that can happen again and again. */
 class Notifier {
-  #ring: (() => void) | undefined;
+  #resolve: (() => void) | undefined;
 
   wait(): Promise<void> {
     return new Promise((resolve) => {
-      this.#ring = resolve;
+      this.#resolve = resolve;
     });
   }
 
-  ring(): void {
-    this.#ring?.();
+  notify(): void {
+    this.#resolve?.();
   }
 }
 
@@ -34,12 +35,12 @@ class Prefetcher<T> {
   readonly #queue: Pending<T>[] = [];
   readonly #added = new Notifier();
   readonly #taken = new Notifier();
-  readonly #context: Context;
+  readonly #scope: Scope;
   #bytes = 0;
   #end: { error?: unknown; failed: boolean } | undefined;
 
-  constructor(produce: Producer<T>, limit: number, context: Context) {
-    this.#context = context;
+  constructor(produce: Producer<T>, limit: number, scope: Scope) {
+    this.#scope = scope;
     this.finished = this.#fill(produce, limit);
   }
 
@@ -48,58 +49,43 @@ class Prefetcher<T> {
       for await (const pending of produce()) {
         this.#queue.push(pending);
         this.#bytes += pending.bytes;
-        this.#added.ring();
+        this.#added.notify();
         // The next one will be about as large, and has to fit too.
-        while (this.#bytes > 0 && this.#bytes + pending.bytes > limit) await this.#context.until(this.#taken.wait());
-        this.#context.throwIfStopped();
+        while (this.#bytes > 0 && this.#bytes + pending.bytes > limit) await this.#scope.until(this.#taken.wait());
+        this.#scope.throwIfStopped();
       }
       this.#end = { failed: false };
     } catch (error) {
       this.#end = { failed: true, error };
     }
-    this.#added.ring();
+    this.#added.notify();
   }
 
   async *drain(): AsyncGenerator<T> {
     for (;;) {
-      this.#context.throwIfStopped();
+      this.#scope.throwIfStopped();
       const pending = this.#queue.shift();
       if (pending) {
         yield* pending.deliver();
         this.#bytes -= pending.bytes;
-        this.#taken.ring();
+        this.#taken.notify();
       } else if (this.#end?.failed) throw this.#end.error;
       else if (this.#end) return;
-      else await this.#context.until(this.#added.wait());
+      else await this.#scope.until(this.#added.wait());
     }
   }
 }
 
-/** `leastLaneBytes` is what one producer needs to get on at all. */
 export async function* inOrder<T>(
   producers: readonly Producer<T>[],
-  leastLaneBytes: number,
-  context: Context,
+  { width, bytesEach }: ReadAhead,
+  scope: Scope,
 ): AsyncGenerator<T> {
-  const { settings, budget } = context;
-  const affordable = Math.floor(budget.pipelineBytes / leastLaneBytes);
-  const width = Math.max(
-    1,
-    Math.min(
-      producers.length,
-      settings.concurrency + settings.workers,
-      affordable,
-      context.source.connections ?? Infinity,
-    ),
-  );
-  // Reading a file further ahead than the workers can take only costs memory.
-  const useful = context.source.server ? Infinity : (settings.workers + 1) * leastLaneBytes;
-  const laneBytes = Math.min(budget.pipelineBytes / width, useful);
   const prefetchers: Prefetcher<T>[] = [];
-  context.defer(() => windDown(prefetchers));
+  scope.defer(() => windDown(prefetchers));
   for (let next = 0; next < producers.length || prefetchers.length > 0; prefetchers.shift()) {
     for (; prefetchers.length < width && next < producers.length; next++) {
-      prefetchers.push(new Prefetcher(producers[next] as Producer<T>, laneBytes, context));
+      prefetchers.push(new Prefetcher(producers[next] as Producer<T>, bytesEach, scope));
     }
     yield* (prefetchers[0] as Prefetcher<T>).drain();
   }

@@ -3,50 +3,51 @@
 import { deserialize } from "../bson/values.js";
 import { documentBytes } from "../core/blocks.js";
 import { Xlr8Error } from "../errors.js";
-import { run } from "../execution/execute.js";
-import type { Context } from "../execution/run.js";
+import type { Run } from "../execution/run.js";
+import { runQuery } from "../execution/run-query.js";
 import { factsOf } from "../planning/facts.js";
 import { checkCollation, checkKnown } from "../planning/local-query.js";
-import type { Query } from "../planning/request.js";
 import type { Filter } from "../query/filter.js";
+import type { Query } from "../query/query.js";
 
-export async function countDocuments(query: Query, context: Context): Promise<number> {
-  const { server } = context.source;
+export async function countDocuments(query: Query, run: Run): Promise<number> {
+  const { server } = run.client;
   const { filter, skip = 0, limit } = query;
-  if (server && !context.settings.start && !context.settings.end) {
-    const matching = await context.ask(() =>
+  if (server && !run.settings.start && !run.settings.end) {
+    const matching = await run.client.ask(() =>
       server.count(filter as Filter, { limit: limit ? skip + limit : undefined }),
     );
     return Math.max(matching - skip, 0);
   }
-  const { blocks } = await run({ ...query, sort: undefined, projection: { _id: 1 } }, { raw: true }, context);
+  const { blocks } = await runQuery({ ...query, sort: undefined, projection: { _id: 1 } }, { raw: true }, run);
   for await (const _ of blocks);
-  return context.stats.rows;
+  return run.stats.rows;
 }
 
-export async function distinct(field: string, query: Query, context: Context): Promise<unknown[]> {
+export async function distinct(field: string, query: Query, run: Run): Promise<unknown[]> {
   const path = typeof field === "string" ? field.split(".") : [""];
   if (path.includes("")) throw new Xlr8Error("INVALID_QUERY", "distinct() needs the name of a field");
-  const { source, settings, compute } = context;
+  const { settings, compute, client } = run;
+  const { source } = client;
   checkKnown({ path }, source);
   const { server } = source;
   checkCollation(
     query.options,
-    server ? (await factsOf(server, { size: {} }, context)).collated : source.collated,
+    server ? (await factsOf(server, { size: {} }, client)).collated : source.collated,
     true,
   );
 
-  const { blocks } = await run(
+  const { blocks } = await runQuery(
     { ...query, sort: undefined, projection: { _id: 0, [path[0] as string]: 1 } },
     { raw: true },
-    context,
+    run,
   );
   const session = compute.open(source.bytes ?? Infinity);
   const { id } = session;
   try {
     await session.run("startDistinct", { id, path });
     for await (const block of blocks) {
-      const { report: bytes } = await context.until(session.run("addDistinct", { id }, [documentBytes(block)]));
+      const { report: bytes } = await run.scope.until(session.run("addDistinct", { id }, [documentBytes(block)]));
       if (bytes > settings.memoryBytes / 4)
         throw new Xlr8Error("LIMIT_EXCEEDED", `The distinct values of "${field}" take over a quarter of memoryLimitMb`);
     }

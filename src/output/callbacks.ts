@@ -1,6 +1,6 @@
 import type { Table } from "apache-arrow";
-import type { Context } from "../execution/run.js";
 import type { Layout } from "../schema/layout.js";
+import type { Scope } from "../util/scope.js";
 import { toTable } from "./batches.js";
 import type { Partition, PartitionInfo } from "./partitions.js";
 
@@ -12,15 +12,15 @@ export async function callForEach(
   layout: Layout,
   callback: PartitionCallback,
   concurrency: number,
-  context: Context,
+  scope: Scope,
 ): Promise<void> {
   const running = new Set<Promise<void>>();
   try {
     for await (const { blocks, info } of partitions) {
       const table = await toTable(blocks, layout);
-      context.throwIfStopped();
+      scope.throwIfStopped();
       const call: Promise<void> = (async () => callback(table, info))()
-        .catch((error) => context.stop(error))
+        .catch((error) => scope.stop(error))
         .then(() => void running.delete(call));
       running.add(call);
       if (running.size >= concurrency) await Promise.race(running);
@@ -28,5 +28,5 @@ export async function callForEach(
   } finally {
     await Promise.all(running);
   }
-  context.throwIfStopped();
+  scope.throwIfStopped();
 }

@@ -1,14 +1,14 @@
 /** Where results go: a path, or an `s3://` address. */
 
 import { hasCode, Xlr8Error } from "../errors.js";
-import type { Context } from "../execution/run.js";
 import { createOutput, holdsData, type Output, toPath } from "../runtime/files.js";
 import { diskFolder } from "../stores/disk-folder.js";
-import { type Folder, wholeOrNothing } from "../stores/folder.js";
+import type { Folder } from "../stores/folder.js";
 import type { OnAbort } from "../stores/s3/client.js";
 import { isS3, type S3Options } from "../stores/s3/config.js";
 import { headObject } from "../stores/s3/objects.js";
 import { connectS3, s3Folder, s3Output } from "../stores/s3/store.js";
+import type { Scope } from "../util/scope.js";
 
 export interface Written {
   rows: number;
@@ -35,44 +35,23 @@ export function locationOf(destination: string | URL): string {
   return toPath(destination);
 }
 
-/** A run that stops by a fault still has writing to do, to record that. */
-function abortOf(context: Context | undefined): OnAbort | undefined {
-  return context && ((listener) => context.onStop((reason) => hasCode(reason, "ABORTED") && listener(reason)));
+/** A run that stops by a fault still has its uploads to take back. */
+function abortOf(scope: Scope | undefined): OnAbort | undefined {
+  return scope && ((listener) => scope.onStop((reason) => hasCode(reason, "ABORTED") && listener(reason)));
 }
 
-async function isOccupied(location: string, s3: S3Options | undefined, context: Context): Promise<boolean> {
+/** Whether writing a file there would replace something. */
+export async function isOccupied(location: string, s3: S3Options | undefined, scope: Scope): Promise<boolean> {
   if (!isS3(location)) return holdsData(location);
-  const { client, key } = connectS3(location, s3, abortOf(context));
+  const { client, key } = connectS3(location, s3, abortOf(scope));
   // One who may only write cannot tell.
   return headObject(client, key).then(Boolean, () => true);
 }
 
-const nowhere: Output = { write: async () => undefined, commit: async () => undefined, discard: async () => undefined };
-
-/** One file, which appears whole or not at all. `write` gives the number of its bytes. */
-export async function writeFile(
-  location: string,
-  { s3, dryRun }: { s3?: S3Options; dryRun?: boolean },
-  write: (output: Output) => Promise<number>,
-  context: Context,
-): Promise<Written> {
-  context.replaces = async () => ((await isOccupied(location, s3, context)) ? location : undefined);
-  const output = dryRun
-    ? nowhere
-    : isS3(location)
-      ? s3Output(location, s3, abortOf(context))
-      : await createOutput(location);
-  const bytes = await wholeOrNothing(output, () => write(output));
-  const counts = { filesWritten: 1, filesRemoved: 0, rowsRemoved: 0 };
-  return {
-    rows: context.stats.rows,
-    bytes,
-    files: [location],
-    ...counts,
-    changes: { written: [location], removed: [] },
-  };
+export async function fileAt(location: string, s3: S3Options | undefined, scope: Scope): Promise<Output> {
+  return isS3(location) ? s3Output(location, s3, abortOf(scope)) : createOutput(location);
 }
 
-export function folderAt(location: string, s3: S3Options | undefined, context?: Context): Folder {
-  return isS3(location) ? s3Folder(location, s3, abortOf(context)) : diskFolder(location);
+export function folderAt(location: string, s3: S3Options | undefined, scope?: Scope): Folder {
+  return isS3(location) ? s3Folder(location, s3, abortOf(scope)) : diskFolder(location);
 }

@@ -1,10 +1,16 @@
 /** A query's result as the bytes of one file. */
 
 import type { Block } from "../core/blocks.js";
-import { run } from "../execution/execute.js";
-import type { Context } from "../execution/run.js";
-import type { Query } from "../planning/request.js";
+import type { Compute } from "../core/pool.js";
+import type { Rows } from "../execution/assemble.js";
+import type { Run } from "../execution/run.js";
+import { runQuery } from "../execution/run-query.js";
+import { budgetOf } from "../planning/budget.js";
+import type { OutputNeeds } from "../planning/request.js";
+import type { Query } from "../query/query.js";
+import type { Scope } from "../util/scope.js";
 import { arrowBytes } from "./ipc.js";
+import type { ParquetFileSettings } from "./parquet.js";
 import { type ParquetSettings, parquetBytes } from "./parquet.js";
 import { csvBytes, jsonLines } from "./text.js";
 
@@ -27,19 +33,38 @@ export function brokenEnd(format: Format, code: string): Uint8Array {
   return new TextEncoder().encode(`"The export failed here: ${code}`);
 }
 
+type Writer = (rows: Rows, parquet: ParquetFileSettings, compute: Compute, scope: Scope) => AsyncIterable<Uint8Array>;
+
+/** For each format: the file extensions beside its own name, whether it is text, what it needs of the rows, and its writer. */
+export const FORMATS: Record<Format, { extensions: string[]; text?: true; needs?: OutputNeeds; write: Writer }> = {
+  parquet: { extensions: ["pq"], write: ({ blocks, layout }, ...rest) => parquetBytes(blocks, layout, ...rest) },
+  arrow: { extensions: ["feather", "ipc"], write: (rows) => arrowBytes(rows, "file") },
+  arrows: { extensions: [], write: (rows) => arrowBytes(rows, "stream") },
+  jsonl: {
+    extensions: ["ndjson", "json"],
+    text: true,
+    needs: { documents: "always" },
+    write: (rows, _, compute, scope) => jsonLines(rows, compute, scope),
+  },
+  csv: { extensions: [], text: true, write: csvBytes },
+};
+
 /** Nothing is given, not even a header, until the first rows are in: a query that fails at once gives no bytes. */
 export async function* bytesOf(
   format: Format,
   parquet: ParquetSettings,
   query: Query,
-  context: Context,
+  run: Run,
 ): AsyncGenerator<Uint8Array> {
-  const result = await run(query, { documents: format === "jsonl" ? "always" : undefined }, context);
-  const rows = { ...result, blocks: await begun(result.blocks) };
-  if (format === "parquet") yield* parquetBytes(rows.blocks, rows.layout, parquet, context);
-  else if (format === "jsonl") yield* jsonLines(rows, context);
-  else if (format === "csv") yield* csvBytes(rows);
-  else yield* arrowBytes(rows, format === "arrow" ? "file" : "stream");
+  const { needs = {}, write } = FORMATS[format];
+  const result = await runQuery(query, needs, run);
+  const { rowGroupBytes } = budgetOf(run.settings);
+  yield* write(
+    { ...result, blocks: await begun(result.blocks) },
+    { ...parquet, rowGroupBytes },
+    run.compute,
+    run.scope,
+  );
 }
 
 async function begun(blocks: AsyncIterable<Block>): Promise<AsyncIterable<Block>> {

@@ -2,11 +2,12 @@
 
 import { type Block, documentBytes } from "../core/blocks.js";
 import type { ConvertParams, FieldUse } from "../core/protocol.js";
-import { run } from "../execution/execute.js";
 import { awaitedLater } from "../execution/ordered-queue.js";
-import type { Context } from "../execution/run.js";
-import type { Query } from "../planning/request.js";
+import type { Run } from "../execution/run.js";
+import { runQuery } from "../execution/run-query.js";
+import { budgetOf } from "../planning/budget.js";
 import { keepsWhole, type Projection, projectColumns } from "../query/projection.js";
+import type { Query } from "../query/query.js";
 import type { Column } from "../schema/layout.js";
 import { formatPath, overlaps, startsWith } from "../schema/paths.js";
 import { reachOf } from "../schema/reach.js";
@@ -17,7 +18,7 @@ import type { Spool } from "../stores/spool.js";
 const SHARD_ROWS = 32_768;
 const FOOTER_END = 8;
 
-async function keep(block: Block, first: number, spool: Spool, context: Context): Promise<MaterializedShard[]> {
+async function keep(block: Block, first: number, spool: Spool, run: Run): Promise<MaterializedShard[]> {
   const bytes = documentBytes(block, first, Math.min(first + SHARD_ROWS, block.rows));
   const shards: MaterializedShard[] = [];
   for (let [skip, left] = [0, 1]; left > 0; ) {
@@ -29,10 +30,10 @@ async function keep(block: Block, first: number, spool: Spool, context: Context)
       projection: { include: true, paths: [["_id"]] },
       asDocuments: false,
       nullOnMismatch: true,
-      blockBytes: context.budget.pageBytes,
-      maxColumnBytes: context.budget.maxColumnBytes,
+      blockBytes: budgetOf(run.settings).pageBytes,
+      maxColumnBytes: budgetOf(run.settings).maxColumnBytes,
     };
-    const { report, buffers } = await context.compute.run("convert", params, [bytes], bytes.length);
+    const { report, buffers } = await run.compute.run("convert", params, [bytes], bytes.length);
     [skip, left] = [skip + report.taken, report.left];
     const file = buffers.at(-1);
     if (!report.shard || !file) break;
@@ -71,31 +72,30 @@ function whyNotMaterialized(
   return isPart && !shallow ? `${name} was cached only in part. Name one of its cached fields` : undefined;
 }
 
-export async function materializeRows(query: Query, spool: Spool, context: Context): Promise<Materialized> {
-  const { settings, source } = context;
-  const { blocks, plan } = await run(query, { documents: "always" }, context);
+export async function materializeRows(query: Query, spool: Spool, run: Run): Promise<Materialized> {
+  const { settings } = run;
+  const { source } = run.client;
+  const { blocks, plan } = await runQuery(query, { documents: "always" }, run);
   const shards: MaterializedShard[] = [];
   const underWay: Promise<MaterializedShard[]>[] = [];
   for await (const block of blocks) {
     for (let first = 0; first < block.rows; first += SHARD_ROWS) {
-      underWay.push(awaitedLater(keep(block, first, spool, context)));
+      underWay.push(awaitedLater(keep(block, first, spool, run)));
       if (underWay.length > settings.workers)
-        shards.push(...(await context.until(underWay.shift() as Promise<MaterializedShard[]>)));
+        shards.push(...(await run.scope.until(underWay.shift() as Promise<MaterializedShard[]>)));
     }
   }
-  shards.push(...(await context.until(Promise.all(underWay))).flat());
+  shards.push(...(await run.scope.until(Promise.all(underWay))).flat());
 
   const { projection, timeField } = plan.request;
   const declared = settings.columns ?? source.columns;
   const columns = declared && projection ? projectColumns(declared, projection) : declared;
   const dates = shards[0]?.layout.columns.filter(({ type }) => type.kind === "timestamp") ?? [];
   const locale = (query.options.collation as { locale?: string } | undefined)?.locale;
-  // A trusted cache must work with the server down, and its spans know.
-  const byDefault = source.collated ?? plan.cached?.usable[0]?.collated ?? (await plan.facts())?.collated ?? false;
   return {
     shards,
     columns,
-    collated: locale ? locale !== "simple" : byDefault && !(query.pipeline && !source.server),
+    collated: locale ? locale !== "simple" : plan.collated && !(query.pipeline && !source.server),
     dateFields: timeField ? [timeField] : dates.map(({ path }) => formatPath(path)),
     whyUnknown: (use) => source.whyUnknown?.(use) ?? whyNotMaterialized(use, settings.columns && columns, projection),
   };

@@ -3,11 +3,12 @@
 import { binaryFromBase64 } from "../bson/ejson.js";
 import { type Document, deserialize, isDocument } from "../bson/values.js";
 import type { Block } from "../core/blocks.js";
+import type { Compute } from "../core/pool.js";
 import type { Group, Partitioning } from "../core/protocol.js";
 import type { Rows } from "../execution/assemble.js";
-import type { Context } from "../execution/run.js";
 import { expandParent, type Layout } from "../schema/layout.js";
 import { type Path, startsWith } from "../schema/paths.js";
+import type { Scope } from "../util/scope.js";
 import { recut } from "./batches.js";
 
 export interface PartitionInfo {
@@ -34,7 +35,11 @@ export function partitionKeys({ by, open }: Partitioning, { columns }: Layout): 
 }
 
 /** The same rows, in blocks that each lie within one partition. */
-async function* cutAtBoundaries({ blocks, groups, layout }: Rows, context: Context): AsyncGenerator<Block> {
+async function* cutAtBoundaries(
+  { blocks, groups, layout }: Rows,
+  compute: Compute,
+  scope: Scope,
+): AsyncGenerator<Block> {
   let [next, left] = [0, 0];
   for await (const block of blocks) {
     const sizes: number[] = [];
@@ -44,18 +49,19 @@ async function* cutAtBoundaries({ blocks, groups, layout }: Rows, context: Conte
       sizes.push(size);
       [left, rows] = [left - size, rows - size];
     }
-    yield* sizes.length === 1 ? [block] : await recut([block], layout, 0, sizes, context);
+    yield* sizes.length === 1 ? [block] : await recut([block], layout, 0, sizes, compute, scope);
   }
 }
 
 export async function* partitionsOf(
   rows: Rows,
   partitioning: Partitioning,
-  context: Context,
+  compute: Compute,
+  scope: Scope,
 ): AsyncGenerator<Partition> {
   const { windows, by } = partitioning;
   const keys = partitionKeys(partitioning, rows.layout);
-  const blocks = cutAtBoundaries(rows, context);
+  const blocks = cutAtBoundaries(rows, compute, scope);
   async function* take(count: number): AsyncGenerator<Block> {
     for (let left = count; left > 0; ) {
       const block = (await blocks.next()).value as Block;

@@ -1,11 +1,12 @@
 import { Table, tableFromIPC, tableToIPC } from "apache-arrow";
 import { bsonTypeOf, isDate } from "../bson/values.js";
+import type { Compute } from "../core/pool.js";
 import { Xlr8Error } from "../errors.js";
 import type { Rows } from "../execution/assemble.js";
 import { DuckDb } from "../execution/merge/duckdb.js";
-import type { Context } from "../execution/run.js";
 import { arrowSchema } from "../schema/arrow.js";
 import type { TypeShape } from "../schema/types.js";
+import type { Scope } from "../util/scope.js";
 import { recut } from "./batches.js";
 
 export type SqlParameter = string | number | bigint | boolean | Date | null | { toString(): string; _bsontype: string };
@@ -36,21 +37,23 @@ export async function querySql(
   text: string,
   parameters: readonly SqlParameter[],
   fetch: () => Promise<Rows>,
-  context: Context,
+  memoryBytes: number,
+  compute: Compute,
+  scope: Scope,
 ): Promise<Table> {
   if (typeof text !== "string" || text.trim() === "")
     throw new Xlr8Error("INVALID_OPTION", "sql() needs the text of a query");
   if (!Array.isArray(parameters)) throw new Xlr8Error("INVALID_OPTION", "params must be an array");
   const bound = parameters.map(bindable);
-  const database = new DuckDb(context.settings.memoryBytes);
-  context.defer(() => database.close());
+  const database = new DuckDb(memoryBytes);
+  scope.defer(() => database.close());
   const rows = await fetch();
   const layout = { columns: rows.layout.columns.map(({ path, type }) => ({ path, type: withoutZones(type) })) };
-  await context.until(database.insert("fetched", tableToIPC(new Table(arrowSchema(layout.columns))), true));
+  await scope.until(database.insert("fetched", tableToIPC(new Table(arrowSchema(layout.columns))), true));
   for await (const block of rows.blocks) {
-    for (const { bytes } of await recut([block], layout, 0, [block.rows], context))
-      await context.until(database.insert("fetched", bytes, false));
+    for (const { bytes } of await recut([block], layout, 0, [block.rows], compute, scope))
+      await scope.until(database.insert("fetched", bytes, false));
   }
-  await context.until(database.query('CREATE VIEW "result" AS SELECT * FROM "fetched"'));
-  return tableFromIPC(await context.until(database.query(text, bound)));
+  await scope.until(database.query('CREATE VIEW "result" AS SELECT * FROM "fetched"'));
+  return tableFromIPC(await scope.until(database.query(text, bound)));
 }

@@ -4,17 +4,17 @@ import type { Data } from "apache-arrow";
 import { bsonTypeOf, isDate } from "../bson/values.js";
 import { documentBytes, toBatch } from "../core/blocks.js";
 import { Pacer } from "../core/pacer.js";
+import type { Compute } from "../core/pool.js";
 import type { Rows } from "../execution/assemble.js";
-import type { Context } from "../execution/run.js";
 import { BSON } from "../runtime/bson.js";
 import { columnNames } from "../schema/layout.js";
 import { columnReader } from "../schema/rows.js";
+import type { Scope } from "../util/scope.js";
 
 /** Relaxed Extended JSON, as `mongoexport` writes it. The blocks must hold whole documents. */
-export async function* jsonLines({ blocks }: Rows, context: Context): AsyncGenerator<Uint8Array> {
+export async function* jsonLines({ blocks }: Rows, compute: Compute, scope: Scope): AsyncGenerator<Uint8Array> {
   for await (const block of blocks) {
-    yield* (await context.until(context.compute.run("jsonLines", null, [documentBytes(block)], block.bytes.length)))
-      .buffers;
+    yield* (await scope.until(compute.run("jsonLines", null, [documentBytes(block)], block.bytes.length))).buffers;
   }
 }
 

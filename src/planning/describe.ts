@@ -1,12 +1,14 @@
 /** A plan as callers see it. */
 
 import type { Document } from "../bson/values.js";
-import type { Context } from "../execution/run.js";
 import { type Classification, type TimeBounds, timeBounds } from "../query/classify.js";
 import { platform } from "../runtime/platform.js";
+import type { SourceClient } from "../sources/client.js";
+import { columnBytes } from "./assembly.js";
+import type { Planning } from "./cache-coverage.js";
 import { brackets } from "./cuts.js";
-import { estimatedBytes, isCached, makePlan, type Plan, rowsIn, type Step } from "./planner.js";
-import { prepare, type Query } from "./request.js";
+import type { Plan, Step } from "./plan.js";
+import { rowsIn } from "./steps.js";
 
 /** A plan must stay quick, so a count that takes longer is given up. */
 const COUNT_MS = 2000;
@@ -41,33 +43,38 @@ export interface QueryPlan extends Classification {
 function chunksOf(step: Step): PlannedChunk[] {
   const { ranges, undated } = step.region;
   const date = (time: number | undefined): Date | null => (Number.isFinite(time) ? new Date(time as number) : null);
-  const shared = { start: date(ranges[0]?.from), end: date(ranges.at(-1)?.to), undated, cached: isCached(step) };
-  const estimates = isCached(step) ? [rowsIn(step)] : step.chunks.map((chunk) => chunk.estimatedRows);
+  const shared = { start: date(ranges[0]?.from), end: date(ranges.at(-1)?.to), undated, cached: step.kind === "cache" };
+  const estimates = step.kind === "cache" ? [rowsIn(step)] : step.chunks.map((chunk) => chunk.estimatedRows);
   return estimates.map((rows) => ({ ...shared, estimatedRows: rows ?? null }));
 }
 
-async function countRows({ request, pushdown, estimatedRows }: Plan, context: Context): Promise<number | undefined> {
-  const { server } = context.source;
+async function countRows(
+  { request, pushdown, estimatedRows }: Plan,
+  client: SourceClient,
+): Promise<number | undefined> {
+  const { server } = client;
   if (estimatedRows !== undefined || !server || request.pipeline) return estimatedRows;
   const limit = pushdown.read.limit ? request.skip + Math.abs(request.limit) : undefined;
-  return context.tryAsk(() => server.count(request.filter, { limit, maxTimeMS: COUNT_MS }));
+  return client.tryAsk(() => server.count(request.filter, { limit, maxTimeMS: COUNT_MS }));
 }
 
-function sortingOf(plan: Plan, context: Context): Pick<QueryPlan, "sort" | "merge"> {
-  const { merge, memoryBytes } = context.settings;
+function sortingOf(
+  plan: Plan,
+  rows: number | undefined,
+  { settings, client }: Planning,
+): Pick<QueryPlan, "sort" | "merge"> {
+  const { merge, memoryBytes } = settings;
   if (!plan.pushdown.order) return { sort: plan.pushdown.read.sort ? "server" : "none", merge: null };
-  if (plan.inTimeOrder) return { sort: "chunks", merge: null };
+  if (plan.assembly.byStep) return { sort: "chunks", merge: null };
   if (merge !== "auto") return { sort: "merge", merge };
-  return (estimatedBytes(plan, context) ?? 0) > memoryBytes
+  return (columnBytes(plan, rows, client.source) ?? 0) > memoryBytes
     ? { sort: "merge", merge: platform.hasDisk ? "duckdb" : "core" }
     : { sort: "memory", merge: "core" };
 }
 
-export async function describePlan(query: Query, context: Context): Promise<QueryPlan> {
-  context.throwIfStopped();
-  const plan = await makePlan(await prepare(query, {}, context), context);
+export async function describePlan(plan: Plan, planning: Planning): Promise<QueryPlan> {
   const { analysis, timeField, skip, limit } = plan.request;
-  const matching = await countRows(plan, context);
+  const matching = await countRows(plan, planning.client);
   const chunks = plan.steps.flatMap(chunksOf);
   if (chunks.length === 1 && chunks[0]) chunks[0].estimatedRows = matching ?? null;
   const cached = chunks.filter((chunk) => chunk.cached);
@@ -82,10 +89,10 @@ export async function describePlan(query: Query, context: Context): Promise<Quer
     splitBy: plan.split.by,
     splitReason: plan.split.reason,
     suggestedIndex: plan.split.suggestedIndex ?? null,
-    ...sortingOf({ ...plan, estimatedRows: matching }, context),
+    ...sortingOf(plan, matching, planning),
     cache: {
-      used: plan.cached !== undefined,
-      reason: plan.uncached ?? plan.cached?.refetched ?? null,
+      used: plan.cache !== undefined,
+      reason: plan.cacheReason,
       cachedChunks: cached.length,
       cachedRows: cached.reduce((sum, chunk) => sum + (chunk.estimatedRows ?? 0), 0),
     },

@@ -1,13 +1,15 @@
 /** How many rows lie where, found at a small fraction of the cost of reading them. */
 
 import { bsonTypeOf } from "../bson/values.js";
-import type { Context } from "../execution/run.js";
 import { type IndexScan, ordersBy } from "../query/explain.js";
 import { allOf, conjuncts, type Filter, regionCondition, timeOf } from "../query/filter.js";
 import { dated, type Range } from "../query/region.js";
+import type { SourceClient } from "../sources/client.js";
 import type { Facts, Server } from "../sources/source.js";
+import { budgetOf } from "./budget.js";
 import { type Bin, binsFromSample } from "./cuts.js";
 import type { Request } from "./request.js";
+import type { Settings } from "./settings.js";
 
 export const GUESSED_DOCUMENT_BYTES = 256;
 /** Below this a chunk's round trip and shard cost more than reading in parallel gains. */
@@ -34,23 +36,25 @@ export class Estimator {
   readonly #request: Request;
   readonly #facts: Facts;
   readonly #server: Server;
-  readonly #context: Context;
+  readonly #settings: Settings;
+  readonly #client: SourceClient;
   readonly #documentBytes: number;
   /** One sample serves all the ranges of a query. */
   #times: Promise<Sample | undefined> | undefined;
 
-  constructor(request: Request, facts: Facts, server: Server, context: Context) {
+  constructor(request: Request, facts: Facts, server: Server, settings: Settings, client: SourceClient) {
     this.#request = request;
     this.#facts = facts;
     this.#server = server;
-    this.#context = context;
+    this.#settings = settings;
+    this.#client = client;
     this.#documentBytes = facts.averageBytes ?? GUESSED_DOCUMENT_BYTES;
   }
 
   /** Half a page, so that a chunk that turns out larger is still one reply; less, to keep every request busy. */
   chunkRows(totalRows: number): number {
-    const most = this.#context.budget.pageBytes / 2 / this.#documentBytes;
-    const even = totalRows / (2 * this.#context.settings.concurrency);
+    const most = budgetOf(this.#settings).pageBytes / 2 / this.#documentBytes;
+    const even = totalRows / (2 * this.#settings.concurrency);
     return Math.ceil(Math.min(most, Math.max(even, LEAST_CHUNK_BYTES / this.#documentBytes)));
   }
 
@@ -63,13 +67,13 @@ export class Estimator {
     const { documents = 0 } = this.#facts;
     const size = Math.floor(Math.min(SAMPLE_SIZE, documents * SAMPLE_SHARE, SAMPLE_BYTES / this.#documentBytes));
     if (size < LEAST_HITS || documents < 2 * this.chunkRows(0)) return undefined;
-    const values = await this.#context.tryAsk(() => this.#server.sample(filter, field, size));
+    const values = await this.#client.tryAsk(() => this.#server.sample(filter, field, size));
     return values && { values, weight: documents / size };
   }
 
   /** Whether neighbours in `_id` are neighbours on disk, judged by both ends of the collection. */
   async idsFollowStorage(): Promise<boolean> {
-    const end = (direction: 1 | -1) => this.#context.tryAsk(() => this.#server.storedIds(direction, STORED_IDS));
+    const end = (direction: 1 | -1) => this.#client.tryAsk(() => this.#server.storedIds(direction, STORED_IDS));
     const [first, last] = await Promise.all([end(1), end(-1)]);
     return first !== undefined && last !== undefined && mostlyRise(first) && mostlyRise(last.reverse());
   }
@@ -91,7 +95,7 @@ export class Estimator {
     if (early && (early.bins || early.atMost < 2 * least)) return early.bins;
 
     const count = (part: Range, limit?: number) =>
-      this.#context.tryAsk(() => this.#server.count(this.#indexFilter(field, part, scan), { hint: scan?.name, limit }));
+      this.#client.tryAsk(() => this.#server.count(this.#indexFilter(field, part, scan), { hint: scan?.name, limit }));
     const isOrdered = scan !== undefined && ordersBy(scan, field) && this.#onIndex(field, scan) !== undefined;
     const passed = isOrdered ? await this.#end(field, range, scan, 1, least) : undefined;
     if (isOrdered ? passed === undefined : ((await count(range, least)) ?? 0) < least) return undefined;
@@ -124,7 +128,7 @@ export class Estimator {
 
   #end(field: string, range: Range, scan: IndexScan | undefined, direction: 1 | -1, skip = 0) {
     const filter = this.#indexFilter(field, range, scan);
-    return this.#context.tryAsk(() => this.#server.end(filter, field, direction, scan?.name, skip));
+    return this.#client.tryAsk(() => this.#server.end(filter, field, direction, scan?.name, skip));
   }
 
   /** The filter's conditions on the index's fields, if they bound the scan as tightly as the whole filter does. */

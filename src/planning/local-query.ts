@@ -58,7 +58,7 @@ function specialPart({ query, projection, sortFields }: Request): string {
 /** The filter as the core takes it. */
 export function localMatch(request: Request, source: Source): string {
   const { analysis, filter, query, sortFields = [], projection, partition } = request;
-  if (analysis.reason.startsWith("The filter is malformed")) throw new Xlr8Error("INVALID_QUERY", analysis.reason);
+  if (analysis.malformed) throw new Xlr8Error("INVALID_QUERY", analysis.reason);
   const match = encode(filter, query.options);
   const uses = runLocally("inspectFilter", match, []).report;
   if (request.asWritten) refuse(specialPart(request));

@@ -1,7 +1,6 @@
 /** Who does the sort, the projection, and the skip and limit: the source, or the core. */
 
 import type { Columns, RowOrder } from "../core/protocol.js";
-import type { Context } from "../execution/run.js";
 import { holdsFields } from "../query/explain.js";
 import { conjuncts } from "../query/filter.js";
 import {
@@ -15,10 +14,12 @@ import {
 import type { SortEntry } from "../query/sort.js";
 import { leaves } from "../schema/layout.js";
 import type { Path } from "../schema/paths.js";
+import type { SourceClient } from "../sources/client.js";
 import type { Facts, Read } from "../sources/source.js";
 import { whyTooLargeToSort } from "./large-sort.js";
 import { localMatch } from "./local-query.js";
 import type { Request } from "./request.js";
+import type { Settings } from "./settings.js";
 
 /** A server finds this many top rows in one pass and little memory, index or no index. */
 const SMALL_LIMIT_ROWS = 10_000;
@@ -35,7 +36,7 @@ export interface Pushdown {
   /** The fields that the query needs of each document. */
   readonly needed: Projection;
   /** What a cached shard must hold. */
-  readonly hold: Columns;
+  readonly cachedColumns: Columns;
   readonly order: RowOrder | undefined;
   readonly skip: number;
   readonly limit: number;
@@ -45,27 +46,28 @@ async function whyServerSorts(
   request: Request,
   collated: boolean,
   facts: Facts | undefined,
-  context: Context,
+  settings: Settings,
+  client: SourceClient,
 ): Promise<string | undefined> {
   const { sort, skip, limit, filter } = request;
   if (sort.length === 0) return undefined;
   if (collated) return "Only the server can sort under a collation";
   if (!facts) return undefined;
-  if (limit === 0 && skip === 0) return whyTooLargeToSort(request, facts, context);
+  if (limit === 0 && skip === 0) return whyTooLargeToSort(request, facts, settings, client);
   const rows = skip + limit;
   if (limit > 0 && rows <= SMALL_LIMIT_ROWS && rows * (facts.averageBytes ?? 0) <= SMALL_LIMIT_BYTES) {
     return "The limit is small, so the server picks the rows";
   }
-  const access = await context.tryAsk(async () => context.source.server?.explain(filter, serverSort(request)));
+  const access = await client.tryAsk(async () => client.server?.explain(filter, serverSort(request)));
   return access?.blockingSort === false
     ? "An index gives the order, so the server applies skip and limit"
-    : whyTooLargeToSort(request, facts, context);
+    : whyTooLargeToSort(request, facts, settings, client);
 }
 
 /** Whether find() would read no document, where fetching the time field too, or sorting here, would read them all. */
-async function isCoveredAsWritten(request: Request, context: Context): Promise<boolean> {
+async function isCoveredAsWritten(request: Request, settings: Settings, client: SourceClient): Promise<boolean> {
   const { projection, timed, sort, filter, partition, query } = request;
-  const { settings, source } = context;
+  const { source } = client;
   // A trusted cache must find its entry with no server to ask.
   if (!projection?.include || partition || settings.chunkMs || settings.cache?.freshness === "trust") return false;
   const names = projection.paths.map((path) => path.join("."));
@@ -73,7 +75,7 @@ async function isCoveredAsWritten(request: Request, context: Context): Promise<b
   const mayUseIndex = conjuncts(filter).length > 0 || query.options.hint;
   const addsTime = timed?.region.undated && !names.includes(timed.field) && mayUseIndex;
   if (!sortsByOther && !addsTime) return false;
-  const access = await context.tryAsk(async () => source.server?.explain(filter, serverSort(request)));
+  const access = await client.tryAsk(async () => source.server?.explain(filter, serverSort(request)));
   if (!access || !holdsFields(access, names)) return false;
   return (sortsByOther && !access.blockingSort) || (timed !== undefined && !holdsFields(access, [timed.field]));
 }
@@ -84,15 +86,15 @@ function serverSort({ sort, sortFields }: Request): readonly SortEntry[] | undef
 }
 
 /** The projection that fetches only a declared schema's fields, if it would halve the bytes or better. */
-function payingProjection(hold: Columns, averageBytes: number | undefined): Projection | undefined {
-  if (hold.kind === "inferred" || !averageBytes) return undefined;
-  const columns = leaves(hold.layout.columns);
+function payingProjection(cachedColumns: Columns, averageBytes: number | undefined): Projection | undefined {
+  if (cachedColumns.kind === "inferred" || !averageBytes) return undefined;
+  const columns = leaves(cachedColumns.layout.columns);
   const kept = columns.reduce(
     (sum, { path, type }) => sum + path.join().length + 2 + (GUESSED_BYTES[type.kind] ?? 8),
     22,
   );
   if (averageBytes - kept < Math.max(LEAST_SAVED_BYTES, kept)) return undefined;
-  return rootsProjection([["_id"], ...columns.map(({ path }) => path), ...(hold.layout.keep ?? [])]);
+  return rootsProjection([["_id"], ...columns.map(({ path }) => path), ...(cachedColumns.layout.keep ?? [])]);
 }
 
 /** `facts` is undefined where there is no server to ask, or the cache is trusted to have it all. */
@@ -100,26 +102,28 @@ export async function planPushdown(
   request: Request,
   collated: boolean,
   facts: Facts | undefined,
-  context: Context,
+  settings: Settings,
+  client: SourceClient,
 ): Promise<Pushdown> {
   const { query, timed, sortFields = [], projection = ALL_FIELDS, columns, skip, limit, partition } = request;
-  const { server } = context.source;
-  const match = server || request.pipeline ? undefined : localMatch(request, context.source);
+  const { server } = client;
+  const match = server || request.pipeline ? undefined : localMatch(request, client.source);
   if (request.asWritten) {
     const read = { pipeline: request.pipeline, projection: query.projection, sort: serverSort(request), skip, limit };
     return {
       read,
       oneCursor: request.asWritten,
       needed: ALL_FIELDS,
-      hold: columns,
+      cachedColumns: columns,
       order: undefined,
       skip: 0,
       limit: 0,
     };
   }
 
-  const covered = facts && (await isCoveredAsWritten(request, context)) ? "An index covers the query" : undefined;
-  const serverSorts = covered ?? (await whyServerSorts(request, collated, facts, context));
+  const covered =
+    facts && (await isCoveredAsWritten(request, settings, client)) ? "An index covers the query" : undefined;
+  const serverSorts = covered ?? (await whyServerSorts(request, collated, facts, settings, client));
   const sortsHere = sortFields.length > 0 && !serverSorts;
   const sourceTrims = !sortsHere && facts !== undefined && (skip > 0 || limit > 0);
   const extra: Path[] = [
@@ -128,10 +132,10 @@ export async function planPushdown(
     ...(partition?.windows ? [partition.windows.path] : []),
     ...(partition?.by ?? []),
   ];
-  const hold: Columns =
+  const cachedColumns: Columns =
     columns.kind === "declared" ? { kind: "declared", layout: { ...columns.layout, keep: extra } } : columns;
   const needed = rootsProjection(extra) ? widen(projection, extra) : ALL_FIELDS;
-  const sent = isWider(needed, ALL_FIELDS) ? (payingProjection(hold, facts?.averageBytes) ?? needed) : needed;
+  const sent = isWider(needed, ALL_FIELDS) ? (payingProjection(cachedColumns, facts?.averageBytes) ?? needed) : needed;
   return {
     read: {
       match,
@@ -143,7 +147,7 @@ export async function planPushdown(
       serverSorts ??
       (sourceTrims ? "The server applies skip and limit, so no more is fetched than is asked for" : undefined),
     needed: server ? needed : ALL_FIELDS,
-    hold,
+    cachedColumns,
     order: sortsHere ? { fields: sortFields } : undefined,
     skip: sourceTrims ? 0 : skip,
     limit: sourceTrims ? 0 : limit,

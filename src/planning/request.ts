@@ -1,33 +1,26 @@
 /** A `find()` and the caller's options, read together. Nothing here asks the source, except for a time field. */
 
 import type { Document } from "../bson/values.js";
-import type { Columns, Partitioning, Shape } from "../core/protocol.js";
+import type { Columns, Partitioning } from "../core/protocol.js";
 import { Xlr8Error } from "../errors.js";
-import type { Context } from "../execution/run.js";
 import { analyse } from "../query/classify.js";
 import { allOf, type Filter, splitTimeRange } from "../query/filter.js";
 import { type Projection, parseProjection, projectColumns } from "../query/projection.js";
+import type { Query } from "../query/query.js";
 import { EVERYTHING, isEmpty, type Region } from "../query/region.js";
 import { localSortFields, parseSort, type SortEntry, type SortField } from "../query/sort.js";
 import { expandParent, styled } from "../schema/layout.js";
 import { parsePath } from "../schema/paths.js";
-import { type TimeField, type TimeSettings, timeFieldOf } from "./time-field.js";
+import type { SourceClient } from "../sources/client.js";
+import type { Settings } from "./settings.js";
+import { type TimeField, timeFieldOf } from "./time-field.js";
 
 /** Options that make the result depend on one particular cursor. */
 const CURSOR_OPTIONS = ["min", "max", "returnKey", "showRecordId", "singleBatch"];
 
-export interface Query {
-  readonly filter: unknown;
-  /** In place of all but `options`. */
-  readonly pipeline?: readonly Document[];
-  /** With a pipeline: what narrows the documents that go into it. */
-  readonly input?: TimeSettings;
-  readonly sort?: unknown;
-  readonly projection?: unknown;
-  readonly limit?: number;
-  readonly skip?: number;
-  /** The driver's other options. */
-  readonly options: Document;
+export interface PartitionSpec {
+  readonly everyMs?: number;
+  readonly by: readonly string[];
 }
 
 /** What the caller will do with the rows. */
@@ -38,15 +31,15 @@ export interface OutputNeeds {
   readonly raw?: boolean;
   /** With `raw`: the fields that are wanted. Unlike in a projection, the source need not know them. */
   readonly only?: Projection;
-  readonly partition?: { readonly everyMs?: number; readonly by: readonly string[] };
+  readonly partition?: PartitionSpec;
   /** The whole result ends up in memory anyway, so nothing is gained by spilling it. */
   readonly inMemory?: boolean;
   /** The rows are some of a larger result, so it means nothing if there are none. */
   readonly partial?: boolean;
+  /** The plan is only to be shown, so no row is fetched while it is made. */
+  readonly planOnly?: boolean;
   /** The rows will be stored with a checkpoint, even if not in the cache. */
   readonly checkpoint?: boolean;
-  /** The rows are part of a data set. Given their shape, this gives the one that the columns are inferred from. */
-  readonly wholeShape?: (own: Shape) => Shape;
 }
 
 export interface Request {
@@ -83,10 +76,10 @@ export function withNarrowedInput(pipeline: readonly Document[], narrowing: Filt
   return [...pipeline.slice(0, place), ...(narrowing ? [{ $match: narrowing }] : []), ...pipeline.slice(place)];
 }
 
-async function withInputBounds(query: Query, context: Context): Promise<Query> {
+async function withInputBounds(query: Query, client: SourceClient): Promise<Query> {
   const { pipeline, input } = query;
   if (!pipeline || !input || !(input.start || input.end)) return query;
-  const { narrowing } = await timeFieldOf({ filter: pipeline[0]?.$match }, input, context);
+  const { narrowing } = await timeFieldOf({ filter: pipeline[0]?.$match }, input, client);
   return { ...query, input: undefined, pipeline: withNarrowedInput(pipeline, narrowing) };
 }
 
@@ -107,10 +100,15 @@ function asLocal(query: Query): Query {
   return { ...query, sort: isNatural ? undefined : query.sort, limit: query.limit && Math.abs(query.limit) };
 }
 
-export async function prepare(asked: Query, needs: OutputNeeds, context: Context): Promise<Request> {
-  const { server } = context.source;
-  const query = server ? await withInputBounds(asked, context) : asLocal(asked);
-  const { style } = context.settings;
+export async function requestOf(
+  asked: Query,
+  needs: OutputNeeds,
+  settings: Settings,
+  client: SourceClient,
+): Promise<Request> {
+  const { server } = client;
+  const query = server ? await withInputBounds(asked, client) : asLocal(asked);
+  const { style } = settings;
   const { skip = 0, limit = 0 } = query;
   if (!Number.isSafeInteger(skip) || skip < 0 || !Number.isSafeInteger(limit)) {
     throw new Xlr8Error(
@@ -121,12 +119,12 @@ export async function prepare(asked: Query, needs: OutputNeeds, context: Context
   if (query.options.tailable) throw new Xlr8Error("UNSUPPORTED", "A tailable cursor never ends, so it makes no table");
 
   const use = { filter: query.filter, computed: Boolean(query.pipeline), windows: Boolean(needs.partition?.everyMs) };
-  const time = await timeFieldOf({ ...use, chunks: Boolean(context.settings.chunkMs) }, context.settings, context);
+  const time = await timeFieldOf({ ...use, chunks: Boolean(settings.chunkMs) }, settings, client);
   const { name: timeName, field: timeField, narrowing } = time;
   const filter = query.pipeline ? {} : allOf(query.filter as Filter, narrowing);
   const analysis = analyse(filter, timeField, query.sort);
 
-  const declared = context.settings.columns ?? context.source.columns;
+  const declared = settings.columns ?? client.source.columns;
   const sort = parseSort(query.sort);
   const sortFields = localSortFields(sort, declared);
   const projection = parseProjection(query.projection);

@@ -3,15 +3,18 @@
  * simply tried. What is remembered decides only how rows are fetched, never which.
  */
 
-import { pagesOf, waitFor } from "../execution/fetch.js";
-import type { Context } from "../execution/run.js";
 import { allOf, conjuncts } from "../query/filter.js";
 import type { Region } from "../query/region.js";
+import type { SourceClient } from "../sources/client.js";
 import type { Facts, Page, Server } from "../sources/source.js";
 import { setRecent } from "../util/recent.js";
+import { budgetOf } from "./budget.js";
 import { GUESSED_DOCUMENT_BYTES } from "./estimator.js";
+import { waitFor } from "./facts.js";
+import type { Plan } from "./plan.js";
 import type { Pushdown } from "./pushdown.js";
 import type { Request } from "./request.js";
+import type { Settings } from "./settings.js";
 import { type Fetch, oneFetch } from "./split.js";
 
 /** All that a try can fetch in vain. */
@@ -28,25 +31,30 @@ function kindOf({ filter }: Request, server: Server): string {
   return JSON.stringify([server.namespace, ...conjuncts(filter).map(([name]) => name)]);
 }
 
-function mostRows({ averageBytes = GUESSED_DOCUMENT_BYTES }: Facts, { budget }: Context): number {
-  return Math.min(MOST_ROWS, Math.floor(Math.min(MOST_BYTES, budget.pageBytes / 2) / averageBytes));
+function mostRows({ averageBytes = GUESSED_DOCUMENT_BYTES }: Facts, settings: Settings): number {
+  return Math.min(MOST_ROWS, Math.floor(Math.min(MOST_BYTES, budgetOf(settings).pageBytes / 2) / averageBytes));
 }
 
 /** What the server said then, if the last query of this kind was small. It may be out of date. */
-export function recallSmall(request: Request, server: Server, { settings }: Context): Facts | undefined {
+export function recallSmall(request: Request, server: Server, settings: Settings): Facts | undefined {
   if (settings.chunkMs || settings.snapshot || request.partition || request.query.options.session) return undefined;
   const last = lastSmall.get(kindOf(request, server));
   return last && Date.now() - last.at < KEPT_MS ? last.facts : undefined;
 }
 
 /** Called once all rows have been read. */
-export function noteSize(request: Request, facts: Facts | undefined, context: Context): void {
-  const { source, stats, elapsedMs } = context;
-  if (!source.server || !facts || facts.unsplit || facts.missing) return;
-  const kind = kindOf(request, source.server);
+export function noteSize(
+  { request, facts }: Plan,
+  server: Server | undefined,
+  settings: Settings,
+  rows: number,
+  elapsedMs: number,
+): void {
+  if (!server || !facts || facts.unsplit || facts.missing) return;
+  const kind = kindOf(request, server);
   const last = lastSmall.get(kind);
   lastSmall.delete(kind);
-  if (stats.fetchedRows + stats.cachedRows > mostRows(facts, context) || elapsedMs > SLOW_MS) return;
+  if (rows > mostRows(facts, settings) || elapsedMs > SLOW_MS) return;
   // The size of the collection has not been asked for since, so it keeps its age.
   setRecent(
     lastSmall,
@@ -62,17 +70,18 @@ export async function tryAtOnce(
   pushdown: Pushdown,
   gap: Region,
   facts: Facts,
-  context: Context,
+  settings: Settings,
+  client: SourceClient,
 ): Promise<Fetch | undefined> {
   const fetch = oneFetch(request, gap);
-  const limit = mostRows(facts, context) + 1;
+  const limit = mostRows(facts, settings) + 1;
   const filter = allOf(request.filter, fetch.chunks[0]?.condition);
-  const { pageBytes } = context.budget;
+  const { pageBytes } = budgetOf(settings);
   const read = { ...pushdown.read, filter, limit, pageRows: limit + 1, pageBytes, afterClusterTime: waitFor(facts) };
   const collect = async (): Promise<Fetch | undefined> => {
     const pages: Page[] = [];
     let [rows, bytes] = [0, 0];
-    for await (const page of pagesOf(read, context)) {
+    for await (const page of client.pages(read)) {
       [rows, bytes] = [rows + page.documents, bytes + page.bytes.length];
       if (rows >= limit || bytes > 2 * MOST_BYTES) return undefined;
       pages.push(page);
@@ -83,7 +92,7 @@ export async function tryAtOnce(
     try {
       return await collect();
     } catch (error) {
-      await context.backOff(error, failures);
+      await client.backOff(error, failures);
     }
   }
 }

@@ -1,7 +1,6 @@
 /** Cuts what must be fetched into chunks, after asking the server how it would read them. */
 
 import type { Document } from "../bson/values.js";
-import type { Context } from "../execution/run.js";
 import { type Access, type IndexScan, seeksBy } from "../query/explain.js";
 import { allOf, type Filter, regionCondition } from "../query/filter.js";
 import {
@@ -15,10 +14,12 @@ import {
   type Region,
   UNDATED,
 } from "../query/region.js";
+import type { SourceClient } from "../sources/client.js";
 import type { Facts, Page, Server } from "../sources/source.js";
 import { brackets, cutByDuration, cutByRows, keyConditions, MAX_CHUNKS, tile } from "./cuts.js";
 import { Estimator } from "./estimator.js";
 import type { Request } from "./request.js";
+import type { Settings } from "./settings.js";
 
 /** From this many intervals on, an `$in` is worth several cursors. */
 const LARGE_IN = 16;
@@ -66,7 +67,8 @@ export async function split(
   gap: Region,
   facts: Facts,
   server: Server,
-  context: Context,
+  settings: Settings,
+  client: SourceClient,
   tried = false,
 ): Promise<Split> {
   const { timed, filter, query } = request;
@@ -76,24 +78,36 @@ export async function split(
   if (facts.kind === "capped") return whole("A capped collection is read in the order of insertion");
   if (facts.unidentified)
     return whole("The server will not name the collection's UUID, so only one cursor would notice if it were replaced");
-  if (facts.unsplit && !(timed && context.settings.chunkMs)) return whole(facts.unsplit);
-  const estimator = new Estimator(request, facts, server, context);
+  if (facts.unsplit && !(timed && settings.chunkMs)) return whole(facts.unsplit);
+  const estimator = new Estimator(request, facts, server, settings, client);
   estimator.tried = tried;
   if (facts.kind === "timeseries") {
-    const cuttable = timed && timed.field === facts.timeseriesField && context.settings.chunkMs && !query.options.hint;
+    const cuttable = timed && timed.field === facts.timeseriesField && settings.chunkMs && !query.options.hint;
     if (cuttable)
-      return splitByTime(request, timed.field, gap, { scans: [], datedOnly: true, arrays: false }, estimator, context);
+      return splitByTime(
+        request,
+        timed.field,
+        gap,
+        { scans: [], datedOnly: true, arrays: false },
+        estimator,
+        settings.chunkMs,
+      );
     return whole("A time-series collection is read as one cursor, unless the chunk option cuts its time field");
   }
 
   const span = hull(gap);
   const probe = Number.isFinite(span.from) || Number.isFinite(span.to) ? dated(span) : dated({ from: 0, to: Infinity });
-  const access = await context.tryAsk(() =>
-    server.explain(allOf(filter, timed && regionCondition(timed.field, probe))),
-  );
+  const access = await client.tryAsk(() => server.explain(allOf(filter, timed && regionCondition(timed.field, probe))));
   // The caller has asked for chunks, and with nothing known of the indexes it is for them to know best.
   if (!access && facts.unsplit && timed)
-    return splitByTime(request, timed.field, gap, { scans: [], datedOnly: false, arrays: true }, estimator, context);
+    return splitByTime(
+      request,
+      timed.field,
+      gap,
+      { scans: [], datedOnly: false, arrays: true },
+      estimator,
+      settings.chunkMs,
+    );
   if (!access) return whole("The server would not explain the query");
   if (!timed) return (await splitByKey(request, gap, access, facts, estimator)) ?? whole(whyNoKey(access));
 
@@ -102,15 +116,14 @@ export async function split(
   const datedOnly = !request.analysis.region.undated;
   const seeks = scans.length > 0 && !access.collectionScan && scans.every((scan) => seeksBy(scan, timed.field));
   const reachesUndated = !gap.undated || datedOnly || scans.every((scan) => !scan.sparse);
-  if (seeks && reachesUndated && (!arrays || context.settings.chunkMs)) {
+  if (seeks && reachesUndated && (!arrays || settings.chunkMs)) {
     // With no bounds in time, find() itself may not use that index, and would then examine far fewer keys.
-    const isAskedFor = context.settings.chunkMs || request.partition?.windows || request.sort[0]?.[0] === timed.field;
-    const plain =
-      isAskedFor || !contains(gap, EVERYTHING) ? access : await context.tryAsk(() => server.explain(filter));
+    const isAskedFor = settings.chunkMs || request.partition?.windows || request.sort[0]?.[0] === timed.field;
+    const plain = isAskedFor || !contains(gap, EVERYTHING) ? access : await client.tryAsk(() => server.explain(filter));
     if (!plain) return whole("The server would not explain the query");
     if (plain.collectionScan || indexNames(plain) !== indexNames(access))
       return (await splitByKey(request, gap, plain, facts, estimator)) ?? whole(whyNoKey(plain));
-    return splitByTime(request, timed.field, gap, { scans, datedOnly, arrays }, estimator, context);
+    return splitByTime(request, timed.field, gap, { scans, datedOnly, arrays }, estimator, settings.chunkMs);
   }
   if (seeks && arrays)
     return whole(`"${timed.field}" holds arrays in some documents, so its index cannot serve short ranges`);
@@ -142,9 +155,8 @@ async function splitByTime(
   gap: Region,
   index: TimeIndex,
   estimator: Estimator,
-  context: Context,
+  chunkMs: number | undefined,
 ): Promise<Split> {
-  const { chunkMs } = context.settings;
   const names = new Set(index.scans.map((scan) => scan.name));
   // Left to itself the server might choose another index for some chunks, and scan it once for each.
   const scan = names.size === 1 ? index.scans[0] : undefined;

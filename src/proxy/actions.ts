@@ -7,7 +7,7 @@ import { BSON } from "../runtime/bson.js";
 import { type Action, CARRIED_OPTIONS, DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "../sources/data-api/protocol.js";
 import { DriverSource } from "../sources/driver/source.js";
 import { defined } from "../sources/driver/target.js";
-import type { Change, Page } from "../sources/source.js";
+import type { BsonPage, Change } from "../sources/source.js";
 import { joinBytes } from "../util/io.js";
 import { digestOf } from "./key.js";
 import { type Query, required } from "./query.js";
@@ -89,7 +89,7 @@ async function answersTo(query: Query, source: DriverSource): Promise<object[]> 
   }
 }
 
-async function* pagesIn(session: ClientSession | undefined, call: Call, client: MongoClient): AsyncGenerator<Page> {
+async function* pagesIn(session: ClientSession | undefined, call: Call, client: MongoClient): AsyncGenerator<BsonPage> {
   const { action, query, streams, signal } = call;
   const carried = Object.fromEntries(CARRIED_OPTIONS.map((name) => [name, (query as unknown as Document)[name]]));
   const options = defined({ ...carried, maxTimeMS: maxTimeOf(call), session });
@@ -98,7 +98,7 @@ async function* pagesIn(session: ClientSession | undefined, call: Call, client: 
     const answers = await answersTo(query, source);
     for (let next = 0; next < answers.length; next += ANSWERS_PER_PAGE) {
       const some = answers.slice(next, next + ANSWERS_PER_PAGE).map((answer) => BSON.serialize(answer));
-      yield { bytes: joinBytes(some), framing: "sequence", documents: some.length };
+      yield { bytes: joinBytes(some), kind: "bson", framing: "sequence", documents: some.length };
     }
     return;
   }
@@ -124,7 +124,7 @@ async function* pagesIn(session: ClientSession | undefined, call: Call, client: 
  * Until its first batch a cursor has no id to be killed by, so its session is killed. A dropped connection is not
  * enough: drivers before 6.13 cannot drop one, and the server does not notice it while it runs a view's JavaScript.
  */
-export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator<Page> {
+export async function* pagesFor(call: Call, client: MongoClient): AsyncGenerator<BsonPage> {
   if (!hasBatches(call.action)) return yield* pagesIn(undefined, call, client);
   const session = client.startSession({ causalConsistency: false });
   let killing: Promise<unknown> | undefined;

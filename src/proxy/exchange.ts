@@ -1,6 +1,6 @@
 /** One admitted request, from its body to the last byte of its reply. It ends once, however it ends. */
 
-import type { Page } from "../sources/source.js";
+import type { BsonPage } from "../sources/source.js";
 import { joinBytes } from "../util/io.js";
 import type { Format } from "./formats.js";
 import { invalid, outOfTime, Refusal, refusalOf } from "./refusal.js";
@@ -20,7 +20,7 @@ export class Exchange {
   readonly #timeoutMs: number;
   #watchdog: ReturnType<typeof setTimeout> | undefined;
   #end: (refusal: Refusal | undefined) => void = () => undefined;
-  #pages: AsyncGenerator<Page> | undefined;
+  #pages: AsyncGenerator<BsonPage> | undefined;
 
   constructor(timeoutMs: number) {
     this.#timeoutMs = timeoutMs;
@@ -60,7 +60,7 @@ export class Exchange {
   }
 
   /** Waits for the first page, so that most errors can still be given as a status. */
-  async reply(pages: AsyncGenerator<Page>, format: Format): Promise<Response> {
+  async reply(pages: AsyncGenerator<BsonPage>, format: Format): Promise<Response> {
     this.#pages = pages;
     this.#progress();
     const chunks = this.#chunks(await this.#whileOpen(pages.next()), pages, format);
@@ -99,8 +99,8 @@ export class Exchange {
 
   /** Returns the error that it ended in, if any. */
   async *#chunks(
-    first: IteratorResult<Page>,
-    pages: AsyncGenerator<Page>,
+    first: IteratorResult<BsonPage>,
+    pages: AsyncGenerator<BsonPage>,
     format: Format,
   ): AsyncGenerator<Uint8Array, Refusal | undefined> {
     // Some runtimes take over the memory of what is enqueued.

@@ -4,7 +4,7 @@ import { documentsOf, eachDocument, nameOf, Tag, viewOf } from "../bson/elements
 import { BSON } from "../runtime/bson.js";
 import { JsonWriter } from "../sources/data-api/json-writer.js";
 import { type Action, BSON_TYPE, EJSON_TYPE, STREAM_VERSION } from "../sources/data-api/protocol.js";
-import type { Page } from "../sources/source.js";
+import type { BsonPage } from "../sources/source.js";
 import { joinBytes } from "../util/io.js";
 import type { Refusal } from "./refusal.js";
 
@@ -14,7 +14,7 @@ const DOCUMENTS = nameOf("documents");
 export interface Format {
   readonly type: string;
   readonly head: Uint8Array;
-  page(page: Page, isFirst: boolean): Uint8Array[];
+  page(page: BsonPage, isFirst: boolean): Uint8Array[];
   end(documents: number): Uint8Array;
   /** How a reply that has begun ends in an error, if the format can say so. */
   failure?(refusal: Refusal): Uint8Array;
@@ -28,7 +28,7 @@ function enclosed(parts: Uint8Array[]): Uint8Array[] {
   return all;
 }
 
-function asArray(page: Page): Uint8Array {
+function asArray(page: BsonPage): Uint8Array {
   if (page.framing === "array") return page.bytes;
   const items = documentsOf(page).flatMap((document, index) => [
     Uint8Array.of(Tag.document),

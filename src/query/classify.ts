@@ -35,10 +35,16 @@ export function analyse(
   filter: unknown,
   timeField?: string | null,
   sort?: unknown,
-): Classification & { region: Region } {
+): Classification & { region: Region; malformed?: true } {
   const { malformed, single } = inspectFilter(filter);
   if (malformed)
-    return { mode: "reject", reason: `The filter is malformed. ${malformed}`, bounds: null, region: EVERYTHING };
+    return {
+      mode: "reject",
+      reason: `The filter is malformed. ${malformed}`,
+      bounds: null,
+      region: EVERYTHING,
+      malformed: true,
+    };
 
   const { region, named } = timeField ? deriveBounds(filter, timeField) : { region: EVERYTHING, named: undefined };
   const bounds = region.undated ? null : region.ranges.map((range) => timeBounds(range, named));

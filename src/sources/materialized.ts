@@ -36,8 +36,14 @@ export function materializedSource({ shards, dateFields, ...traits }: Materializ
         done += bsonBytes;
         const job = match && { filter: match, columns: layout.columns, constants: [] };
         if (job && footer && !runLocally("groupsToRead", job, [footer]).report.includes(true)) continue;
-        const shard = { layout, bsonBytes };
-        yield { bytes: await file.peek(), framing: "sequence", shard, documents: file.rows, fraction: done / bytes };
+        yield {
+          kind: "columns",
+          bytes: await file.peek(),
+          layout,
+          bsonBytes,
+          documents: file.rows,
+          fraction: done / bytes,
+        };
       }
     },
   };

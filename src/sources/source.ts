@@ -1,4 +1,4 @@
-/** What every source gives: pages of raw BSON. A server can also be asked about its data, to split and cache it. */
+/** What every source gives: pages of BSON or of columns. A server can also be asked about its data, to split and cache it. */
 
 import type { Document } from "../bson/values.js";
 import type { Compute } from "../core/pool.js";
@@ -9,13 +9,10 @@ import type { Filter } from "../query/filter.js";
 import type { SortEntry } from "../query/sort.js";
 import type { Column, Layout } from "../schema/layout.js";
 
-export interface Page {
+interface PageBase {
   readonly bytes: Uint8Array;
-  readonly framing: Framing;
   /** It may take a pass over the bytes to tell. */
   readonly documents: number;
-  /** The bytes are a Parquet shard, not BSON. */
-  readonly shard?: { readonly layout: Layout; readonly bsonBytes: number };
   /** How much of the source has been read, from 0 to 1, where it knows. */
   readonly fraction?: number;
   /** Names the place of an offset in this page, for an error message. */
@@ -23,6 +20,21 @@ export interface Page {
   /** Called once the bytes are no longer needed, so that their memory can hold another page. */
   release?(): void;
 }
+
+export interface BsonPage extends PageBase {
+  readonly kind: "bson";
+  readonly framing: Framing;
+}
+
+/** Rows that arrive as columns: a Parquet shard with its residue. */
+export interface ColumnPage extends PageBase {
+  readonly kind: "columns";
+  readonly layout: Layout;
+  /** The size of the same rows as BSON, by which memory and progress are reckoned. */
+  readonly bsonBytes: number;
+}
+
+export type Page = BsonPage | ColumnPage;
 
 /** One cursor's worth of work, as plain data. */
 export interface Read {
@@ -48,7 +60,7 @@ export interface Read {
   readonly uuid?: string;
 }
 
-/** What a run lends to its source. */
+/** What a source may use of the run that reads it. */
 export interface SourceServices {
   readonly compute: Pick<Compute, "run" | "open">;
   warn(message: string): void;
@@ -68,7 +80,7 @@ export interface Source {
   connect?(): Promise<void>;
   /** Whether the server refused a read because it lacks the hinted index. */
   lacksIndex?(error: unknown): boolean;
-  /** Called when the run ends, to drop questions that are still unanswered. */
+  /** Called when the run ends, to drop requests that are still unanswered. */
   abandon?(): void;
   /** Whether reading again may get past this error. */
   isTransient(error: unknown): boolean;

@@ -1,57 +1,45 @@
 /** An option that nothing reads is a warning and no error, since programs that pass one must keep working. */
 
 import { isDocument } from "../../bson/values.js";
+import { warn } from "../../runtime/warn.js";
 import { nearest } from "../../util/nearest.js";
+import type { Method, OptionRow } from "./table.js";
+import { OPTIONS } from "./table.js";
+import type { Options } from "./types.js";
 
-const COMMON = [
-  ...["schema", "timeField", "workers", "concurrency", "chunk", "memoryLimitMb", "cache", "start", "end"],
-  ...["onMismatch", "anyAs", "flatten", "merge", "snapshot", "signal", "onProgress"],
-];
-const PARQUET = ["compression", "rowGroupRows"];
-const EXPORT = [...PARQUET, "partition", "s3", "detect", "manifest", "keep", "dryRun"];
+const ROWS: [string, OptionRow][] = Object.entries(OPTIONS);
+const COMMON = ROWS.filter(([name, { of }]) => !of && !name.includes(".")).map(([name]) => name);
 
-/** What each method takes beside the common options. */
-const OWN = {
-  batches: ["batchRows"],
-  toParquet: EXPORT,
-  exportOnQueue: [...EXPORT, "queue", "queueName", "attempts"],
-  toStream: [...PARQUET, "partition"],
-  toResponse: [...PARQUET, "partition", "filename"],
-  streamToCallback: ["every", "by"],
-  sql: ["params"],
-  toArrow: [],
-  documents: [],
-  materialize: [],
-  plan: [],
-} satisfies Record<string, string[]>;
+function takenBy(method: Method): string[] {
+  // A collection's options are defaults for all of its methods.
+  const isDefault = (of: readonly Method[]): boolean =>
+    (method === "open" || method === "accelerate") && of.some((one) => one !== "open");
+  return [
+    ...COMMON,
+    ...ROWS.filter(([, { of }]) => of && (of.includes(method) || isDefault(of))).map(([name]) => name),
+  ];
+}
 
-/** A collection's options are defaults for all of its methods. */
-const DEFAULTS = Object.values(OWN).flat();
-const OPEN = ["database", "collection", "apiKey", "dataSource", "headers", "fetch", "salvage", "timeseries"];
-const TAKEN = { ...OWN, accelerate: DEFAULTS, open: [...OPEN, ...DEFAULTS] };
-
-const NESTED: Record<string, readonly string[]> = {
-  cache: ["dir", "store", "s3", "read", "write", "freshness", "maxAge", "maxSizeMb"],
-  partition: ["every", "by", "keepColumns"],
-  s3: ["accessKeyId", "secretAccessKey", "sessionToken", "endpoint", "region", "pathStyle", "partSizeMb"],
-  timeseries: ["timeField", "metaField"],
-};
-
-export type Method = keyof typeof TAKEN;
+function namesInside(outer: string): string[] {
+  return ROWS.flatMap(([name]) => (name.startsWith(`${outer}.`) ? [name.slice(outer.length + 1)] : []));
+}
 
 function unknownIn(options: unknown, known: readonly string[], prefix: string, method: string): string[] {
   return Object.entries(isDocument(options) ? options : {}).flatMap(([name, value]) => {
     if (value === undefined) return [];
-    if (known.includes(name)) return NESTED[name] ? unknownIn(value, NESTED[name], `${prefix}${name}.`, method) : [];
-    const inner = known.flatMap((outer) => NESTED[outer]?.map((one) => `${outer}.${one}`) ?? []);
-    const near = inner.find((path) => path.endsWith(`.${name}`)) ?? nearest(name, known)[0];
+    if (known.includes(name)) {
+      const inner = namesInside(name);
+      return inner.length > 0 ? unknownIn(value, inner, `${prefix}${name}.`, method) : [];
+    }
+    const outer = known.find((one) => namesInside(one).includes(name));
+    const near = outer ? `${outer}.${name}` : nearest(name, known)[0];
     return `${method}() has no option "${prefix}${name}", so it is ignored. The nearest is "${prefix}${near}"`;
   });
 }
 
 /** One warning for each. */
 export function unknownOptions(method: Method, options: object | undefined): string[] {
-  return unknownIn(options, [...COMMON, ...TAKEN[method]], "", method);
+  return options ? unknownIn(options, takenBy(method), "", method) : [];
 }
 
 /** Options of ours among those that go to the driver, which ignores them. */
@@ -61,4 +49,16 @@ export function misplacedOptions(driverOptions: object): string[] {
     .map(
       ([name]) => `"${name}" is ignored among the driver's options. Pass it to the output, as in toArrow({ ${name} })`,
     );
+}
+
+const WARNINGS = Symbol("warnings");
+
+export function warningsOf(options: Options): readonly string[] {
+  return (options as { [WARNINGS]?: string[] })[WARNINGS] ?? [];
+}
+
+/** Warns now, and keeps the warnings with the options for the `stats` of each run. */
+export function withWarnings<T extends Options>(options: T, warnings: readonly string[]): T {
+  for (const warning of warnings) warn(warning);
+  return warnings.length > 0 ? { ...options, [WARNINGS]: [...warningsOf(options), ...warnings] } : options;
 }

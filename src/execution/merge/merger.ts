@@ -3,22 +3,21 @@
 import { type Block, blocksOf, closedAtEnd } from "../../core/blocks.js";
 import type { Compute } from "../../core/pool.js";
 import { hasCode, messageOf } from "../../errors.js";
+import type { Assembly } from "../../planning/plan.js";
 import { platform } from "../../runtime/platform.js";
 import type { Layout } from "../../schema/layout.js";
 import type { Spool, Spooled } from "../../stores/spool.js";
+import type { Scope } from "../../util/scope.js";
+import type { Stats } from "../stats.js";
 import { DuckDbOrder } from "./duckdb-order.js";
 
 export type SortedRun = readonly Spooled[];
 
-/** What a merge needs of the run that it is part of. */
-export interface Host {
+export interface MergeParts {
   readonly compute: Compute;
-  readonly settings: { readonly merge: "auto" | "duckdb" | "core"; readonly memoryBytes: number };
-  readonly budget: { readonly mergeBytes: number; readonly runBlockBytes: number; readonly mergedBlockBytes: number };
-  readonly stats: { merge: "core" | "duckdb" | null };
+  readonly scope: Scope;
+  readonly stats: Pick<Stats, "merge">;
   warn(message: string): void;
-  defer(cleanUp: () => unknown): void;
-  until<T>(promise: Promise<T>): Promise<T>;
 }
 
 /** How many runs that were merged in an earlier pass can be merged at once. */
@@ -40,8 +39,8 @@ function neighboursFrom(runs: readonly SortedRun[], first: number, bytes: number
 
 export class Merger {
   readonly #spool: Spool;
-  readonly #queued: boolean;
-  readonly #host: Host;
+  readonly #assembly: Assembly;
+  readonly #parts: MergeParts;
   /** Runs whose keys DuckDB does not have yet, each with the place of its key column. */
   readonly #unsent: [SortedRun, number][] = [];
   #sent = 0;
@@ -49,12 +48,11 @@ export class Merger {
   #duckdb: DuckDbOrder | undefined;
   #duckdbFailed = false;
 
-  /** With `queued`, no merged row is looked at until the last is in. */
-  constructor(spool: Spool, expectedBytes: number | undefined, queued: boolean, host: Host) {
-    this.#queued = queued;
+  constructor(spool: Spool, assembly: Assembly, parts: MergeParts) {
+    this.#assembly = assembly;
     this.#spool = spool;
-    this.#host = host;
-    this.#startDuckDbFor(expectedBytes ?? 0);
+    this.#parts = parts;
+    this.#startDuckDbFor((!assembly.byStep && assembly.expectedBytes) || 0);
   }
 
   /** Announces the next run of the coming merge, so that DuckDB can load its keys while the fetch goes on. */
@@ -67,7 +65,7 @@ export class Merger {
 
   async *merge(given: readonly SortedRun[], layout: Layout): AsyncGenerator<Block> {
     if (given.length === 0) return;
-    if (given.length === 1 && this.#host.settings.merge === "auto") {
+    if (given.length === 1 && this.#assembly.merge === "auto") {
       for (const block of given[0] ?? []) yield { rows: block.rows, bytes: await block.take() };
       return;
     }
@@ -82,17 +80,18 @@ export class Merger {
       await duckdb.sort();
       return duckdb;
     });
-    this.#host.stats.merge = order ? "duckdb" : "core";
+    this.#parts.stats.merge = order ? "duckdb" : "core";
     yield* this.#mergeOnce(runs, layout, false, order);
   }
 
   #startDuckDbFor(bytes: number): void {
-    const { merge, memoryBytes } = this.#host.settings;
+    const { merge } = this.#assembly;
+    const { memoryBytes } = this.#assembly.budget;
     // What is too large for memory is too large for a DuckDB that cannot spill.
     const wanted = merge === "auto" ? platform.hasDisk && bytes > memoryBytes : merge === "duckdb";
     if (this.#duckdb || this.#duckdbFailed || !wanted) return;
     const duckdb = new DuckDbOrder(memoryBytes);
-    this.#host.defer(() => duckdb.close());
+    this.#parts.scope.defer(() => duckdb.close());
     this.#duckdb = duckdb;
   }
 
@@ -100,10 +99,10 @@ export class Merger {
   async #withDuckDb<T>(work: (duckdb: DuckDbOrder) => Promise<T>): Promise<T | undefined> {
     const duckdb = this.#duckdb;
     try {
-      return duckdb && (await this.#host.until(work(duckdb)));
+      return duckdb && (await this.#parts.scope.until(work(duckdb)));
     } catch (error) {
-      if (this.#host.settings.merge === "duckdb" || !hasCode(error, "SQL", "WORKER_DIED")) throw error;
-      this.#host.warn(`DuckDB could not do the merge, so the core does: ${messageOf(error)}`);
+      if (this.#assembly.merge === "duckdb" || !hasCode(error, "SQL", "WORKER_DIED")) throw error;
+      this.#parts.warn(`DuckDB could not do the merge, so the core does: ${messageOf(error)}`);
       [this.#duckdb, this.#duckdbFailed] = [undefined, true];
       await duckdb?.close();
       return undefined;
@@ -119,7 +118,7 @@ export class Merger {
 
   /** A merge holds one block of each run. Where that is too much, as few neighbours as will do are merged first. */
   async #fewEnough(runs: readonly SortedRun[], layout: Layout): Promise<readonly SortedRun[]> {
-    const { mergeBytes } = this.#host.budget;
+    const { mergeBytes } = this.#assembly.budget;
     let excess = sum(runs.map(largestBlockOf)) - mergeBytes;
     if (excess <= 0 || runs.length <= 2) return runs;
     const fewer: SortedRun[] = [];
@@ -136,7 +135,7 @@ export class Merger {
 
   /** Each block that a merge gives costs it a look at every run, so small ones would take most of its time. */
   get #interimBlockBytes(): number {
-    const { runBlockBytes, mergeBytes } = this.#host.budget;
+    const { runBlockBytes, mergeBytes } = this.#assembly.budget;
     return Math.max(runBlockBytes, Math.floor(mergeBytes / INTERIM_RUNS));
   }
 
@@ -152,12 +151,12 @@ export class Merger {
     keepKeys: boolean,
     order?: DuckDbOrder,
   ): AsyncGenerator<Block> {
-    const { compute, budget } = this.#host;
+    const { compute } = this.#parts;
     const session = compute.open(sum(runs.map(bytesOf)));
     // A generator that is left suspended never reaches its `finally`.
-    this.#host.defer(session.close);
+    this.#parts.scope.defer(session.close);
     const { id } = session;
-    const blockBytes = keepKeys ? this.#interimBlockBytes : budget.mergedBlockBytes;
+    const blockBytes = keepKeys ? this.#interimBlockBytes : this.#assembly.budget.mergedBlockBytes;
     const runRows = runs.map((run) => sum(run.map((block) => block.rows)));
     await session.run("startMerge", {
       id,
@@ -171,15 +170,15 @@ export class Merger {
         "stepMerge",
         { id, given: answer?.[0] },
         answer && [answer[1]],
-        this.#queued ? 0 : undefined,
+        this.#assembly.inMemory ? 0 : undefined,
       );
-      const reply = await this.#host.until(step.then((reply) => closedAtEnd(reply, this.#host)));
+      const reply = await this.#parts.scope.until(step.then((reply) => closedAtEnd(reply, this.#parts.scope)));
       const { report } = reply;
       answer = undefined;
       if (report.step === "done") return session.close();
       if (report.step === "block") yield* blocksOf([report.rows], reply);
       else if (report.step === "needBlock") answer = ["block", await nextBlock(report.run).take()];
-      else answer = ["order", await this.#host.until((order as DuckDbOrder).next())];
+      else answer = ["order", await this.#parts.scope.until((order as DuckDbOrder).next())];
     }
   }
 }

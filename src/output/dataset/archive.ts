@@ -6,22 +6,24 @@
 import { documentsOf, eachDocument } from "../../bson/elements.js";
 import { documentBytes } from "../../core/blocks.js";
 import { Xlr8Error } from "../../errors.js";
-import { run } from "../../execution/execute.js";
-import { Context } from "../../execution/run.js";
-import { type OutputNeeds, prepare, type Query, type Request } from "../../planning/request.js";
+import type { WidenShape } from "../../execution/assemble.js";
+import type { Run } from "../../execution/run.js";
+import type { Result } from "../../execution/run-query.js";
+import { runQuery } from "../../execution/run-query.js";
+import { budgetOf } from "../../planning/budget.js";
+import { type OutputNeeds, type Request, requestOf } from "../../planning/request.js";
 import { keepsWhole, projectColumns } from "../../query/projection.js";
+import type { Query } from "../../query/query.js";
 import type { Column } from "../../schema/layout.js";
 import { formatPath, overlaps, type Path } from "../../schema/paths.js";
 import { describeDataSet, ParquetSource } from "../../sources/files/parquet.js";
-import type { Page, Read } from "../../sources/source.js";
+import type { BsonPage, Read } from "../../sources/source.js";
 import type { Folder } from "../../stores/folder.js";
 import { Spool, type Spooled } from "../../stores/spool.js";
 import type { StoredFile } from "../../stores/store.js";
 import { joinBytes } from "../../util/io.js";
 import { IdSet, idKeyOf } from "./id-set.js";
 import { dataFilesIn, sourceFileOf } from "./stored.js";
-
-type Result = Awaited<ReturnType<typeof run>>;
 
 export interface Archived extends Result {
   /** Throws unless these files hold every old row where it was, since files are replaced one by one. */
@@ -43,11 +45,11 @@ function checkFieldsKept({ projection, partition, sortFields = [] }: Request, co
   if (lost) throw refused(`the schema or projection leaves out "${formatPath(lost)}", by which stored rows are placed`);
 }
 
-async function readFresh(query: Query, ids: IdSet, context: Context): Promise<[Spooled[], Result["plan"]]> {
-  const spool = new Spool(context.budget.spoolBytes);
-  context.defer(() => spool.close());
+async function readFresh(query: Query, ids: IdSet, run: Run): Promise<[Spooled[], Result["plan"]]> {
+  const spool = new Spool(budgetOf(run.settings).spoolBytes);
+  run.scope.defer(() => spool.close());
   const unsorted = query.skip || query.limit ? query : { ...query, sort: undefined };
-  const { blocks, plan } = await run(unsorted, { raw: true, checkpoint: true }, context);
+  const { blocks, plan } = await runQuery(unsorted, { raw: true, checkpoint: true }, run);
   const pages: Spooled[] = [];
   for await (const block of blocks) {
     const bytes = documentBytes(block);
@@ -71,23 +73,25 @@ function newestOfEach(files: readonly StoredFile[]): StoredFile[] {
 export async function runWithArchive(
   query: Query,
   needs: OutputNeeds,
+  widenShape: WidenShape,
   folder: Folder,
-  context: Context,
+  run: Run,
 ): Promise<Archived> {
-  const { settings, source } = context;
-  const request = await prepare(query, needs, context);
+  const { settings, client } = run;
+  const { source } = client;
+  const request = await requestOf(query, needs, settings, client);
   const declared = settings.columns ?? source.columns;
   const columns = declared && request.projection ? projectColumns(declared, request.projection) : declared;
   checkFieldsKept(request, columns);
   const ids = new IdSet(settings.memoryBytes);
-  const [fresh, read] = await readFresh(query, ids, context);
+  const [fresh, read] = await readFresh(query, ids, run);
 
   const kept = new Map<string, number>();
-  async function* keptPages(file: StoredFile, read: Read, signal: AbortSignal): AsyncGenerator<Page> {
+  async function* keptPages(file: StoredFile, read: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
     const stored = sourceFileOf(folder, file);
     const dataSet = await describeDataSet([stored]);
     const dropped = dataSet.columns?.find(({ path }) => columns?.every((column) => !overlaps(column.path, path)));
-    for await (const page of new ParquetSource(dataSet, context).pages(read, signal)) {
+    for await (const page of new ParquetSource(dataSet, run).pages(read, signal)) {
       const documents = documentsOf({ bytes: page.bytes, framing: "sequence" }).filter((document) => {
         const key = idKeyOf(document);
         if (key === undefined) throw refused(`${stored.name} has rows with no _id`);
@@ -98,32 +102,30 @@ export async function runWithArchive(
       kept.set(file.key, (kept.get(file.key) ?? 0) + documents.length);
       yield {
         bytes: joinBytes(documents),
+        kind: "bson",
         framing: "sequence",
         documents: documents.length,
         locate: () => stored.name,
       };
     }
   }
-  async function* pages(read: Read, signal: AbortSignal): AsyncGenerator<Page> {
+  async function* pages(read: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
     for (const file of newestOfEach(await dataFilesIn(folder))) yield* keptPages(file, read, signal);
-    for (const page of fresh) yield { bytes: await page.take(), framing: "sequence", documents: page.rows };
+    for (const page of fresh)
+      yield { bytes: await page.take(), kind: "bson", framing: "sequence", documents: page.rows };
   }
 
   const both = { pages, isTransient: () => false, dateFields: async () => [] };
   const unset = { start: undefined, end: undefined, cache: undefined, onProgress: undefined, snapshot: false };
-  const merging = new Context(
-    both,
-    { ...settings, ...unset, columns, timeField: request.time.name, signals: [] },
-    context,
-  );
-  context.defer(async () => {
-    await merging.close();
-    context.stats.mismatches += merging.stats.mismatches;
-    context.stats.warnings.push(...merging.stats.warnings);
+  const merging = run.child({ ...unset, columns, timeField: request.time.name }, both);
+  run.scope.defer(async () => {
+    await merging.scope.close();
+    run.stats.mismatches += merging.stats.mismatches;
+    run.stats.warnings.push(...merging.stats.warnings);
   });
   const { collation } = query.options;
   const order = { filter: {}, sort: query.sort, options: request.sort.length > 0 ? { collation } : {} };
-  const rows = await run(order, { ...needs, partial: true }, merging);
+  const rows = await runQuery(order, { ...needs, partial: true }, merging, widenShape);
   if (rows.layout.columns.some(({ path, type }) => path[0] === "_id" && /^any(Float|String)$/.test(type.kind)))
     throw refused("anyAs would make _ids of different types alike");
 

@@ -5,16 +5,19 @@ import type { Block } from "../../core/blocks.js";
 import { joinIds } from "../../core/groups.js";
 import type { Group, Partitioning, Shape } from "../../core/protocol.js";
 import { replaced, Xlr8Error } from "../../errors.js";
-import { run } from "../../execution/execute.js";
-import type { Context } from "../../execution/run.js";
-import type { OutputNeeds, Query } from "../../planning/request.js";
+import type { Run } from "../../execution/run.js";
+import { runQuery } from "../../execution/run-query.js";
+import { budgetOf } from "../../planning/budget.js";
+import type { PartitionSpec } from "../../planning/request.js";
 import { allOf } from "../../query/filter.js";
+import type { Query } from "../../query/query.js";
 import { columnNames } from "../../schema/layout.js";
 import { samePath } from "../../schema/paths.js";
 import { type Folder, wholeOrNothing } from "../../stores/folder.js";
 import type { Output } from "../../util/io.js";
+import { writeAll } from "../export-file.js";
 import { partitionFile, partitionFolder } from "../hive.js";
-import { type ParquetSettings, writeParquet } from "../parquet.js";
+import { type ParquetSettings, parquetBytes } from "../parquet.js";
 import { partitionKeys, partitionsOf } from "../partitions.js";
 import { runWithArchive } from "./archive.js";
 import { columnsDigest, widened } from "./columns.js";
@@ -27,7 +30,7 @@ const EMPTY_FILE = "xlr8-00000.parquet";
 /** What all of an export's jobs share. */
 export interface ExportTask {
   readonly query: Query;
-  readonly partition: NonNullable<OutputNeeds["partition"]>;
+  readonly partition: PartitionSpec;
   readonly parquet: ParquetSettings & { readonly keepColumns: boolean };
   /** The digest of all, beside documents and columns, that a file's content depends on. */
   readonly view: string;
@@ -63,10 +66,12 @@ export async function exportChunk(
   task: ExportTask,
   job: Job,
   destination: Destination,
-  context: Context,
+  run: Run,
 ): Promise<ChunkRecord> {
   const { query, partition, parquet } = task;
-  const { timeField, style, cache } = context.settings;
+  const { timeField, style, cache } = run.settings;
+  const { compute, scope } = run;
+  const { rowGroupBytes } = budgetOf(run.settings);
   const readAt = Date.now();
   let shape = null as Shape | null;
   const wholeShape = (own: Shape): Shape => {
@@ -75,13 +80,13 @@ export async function exportChunk(
   };
   const condition = conditionOf(job.span, timeField, job.arrays);
   const filter = condition ? allOf(query.filter as Record<string, unknown>, condition) : query.filter;
-  const needs = { partition, wholeShape, checkpoint: true, partial: job.span !== "all" };
-  const archived = task.keep ? await runWithArchive(query, needs, destination.folder, context) : undefined;
-  const rows = archived ?? (await run({ ...query, filter }, needs, context));
+  const needs = { partition, checkpoint: true, partial: job.span !== "all" };
+  const archived = task.keep ? await runWithArchive(query, needs, wholeShape, destination.folder, run) : undefined;
+  const rows = archived ?? (await runQuery({ ...query, filter }, needs, run, wholeShape));
   // Rows from a cache are of no known time.
-  const facts = cache ? undefined : await (archived?.read ?? rows.plan).facts();
+  const facts = cache ? undefined : (archived?.read ?? rows.plan).facts;
   if (task.uuid && facts && facts.uuid !== "" && facts.uuid !== task.uuid)
-    throw replaced(context.source.server?.namespace ?? "");
+    throw replaced(run.client.server?.namespace ?? "");
 
   const { layout, plan } = rows;
   const partitioning = plan.request.partition as Partitioning;
@@ -123,7 +128,7 @@ export async function exportChunk(
     }
     const output = await destination.create(file.path);
     const bytes = await wholeOrNothing(output, () =>
-      writeParquet(blocks, layout, { ...parquet, omit }, output, context),
+      writeAll(parquetBytes(blocks, layout, { ...parquet, omit, rowGroupBytes }, compute, scope), output),
     );
     stored.set(file.path, { ...file, bytes });
     changed.delete(group);
@@ -131,7 +136,7 @@ export async function exportChunk(
   if (changed.size > 0) {
     await destination.announce(Array.from(changed.values(), ({ path }) => path));
     await write(undefined, noBlocks());
-    for await (const { group, blocks } of partitionsOf(rows, partitioning, context)) {
+    for await (const { group, blocks } of partitionsOf(rows, partitioning, compute, scope)) {
       await write(group, blocks);
       if (changed.size === 0) break;
     }

@@ -1,10 +1,11 @@
 /** What an export is of, as the server describes it before any row is read. */
 
 import { hashOf } from "../../cache/entry.js";
-import type { Context } from "../../execution/run.js";
 import { factsOf } from "../../planning/facts.js";
-import { prepare, type Request } from "../../planning/request.js";
+import { type Request, requestOf } from "../../planning/request.js";
+import type { Settings } from "../../planning/settings.js";
 import { hull } from "../../query/region.js";
+import type { SourceClient } from "../../sources/client.js";
 import type { Facts, Server } from "../../sources/source.js";
 import type { ExportTask } from "./chunk.js";
 import { type TimeRange, timeRangeOf } from "./time-range.js";
@@ -22,13 +23,14 @@ export interface ExportSource {
 /** Undefined where there is no server to ask, or the caller has said to ask it nothing. */
 export async function exportSourceOf(
   { query, partition, view, keep }: ExportTask,
-  context: Context,
+  settings: Settings,
+  client: SourceClient,
 ): Promise<ExportSource | undefined> {
-  const { server } = context.source;
-  const { cache, style } = context.settings;
+  const { server } = client;
+  const { cache, style } = settings;
   if (!server || cache?.freshness === "trust") return undefined;
-  const request = await prepare(query, { partition }, context);
-  const facts = await factsOf(server, { clock: true }, context);
+  const request = await requestOf(query, { partition }, settings, client);
+  const facts = await factsOf(server, { clock: true }, client);
   const { timed, filter, timeField, skip, limit, columns } = request;
   const rows = [server.identity, facts.instance, timed?.rest ?? filter, request.pipeline, timeField, skip, limit];
   // Left out where they do not apply, so that the digests in stored manifests stay valid.

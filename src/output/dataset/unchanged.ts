@@ -1,10 +1,10 @@
 /** Finds the chunks that need not be read again. All others are read, and compared with their files by digest. */
 
 import { whatChanged } from "../../changes/detect.js";
-import type { Copy } from "../../changes/verdict.js";
-import type { Context } from "../../execution/run.js";
+import type { Check, Copy } from "../../changes/verdict.js";
 import { isVolatile } from "../../query/filter.js";
 import { difference, isEmpty, overlap, UNDATED, union } from "../../query/region.js";
+import type { SourceClient } from "../../sources/client.js";
 import type { ExportSource } from "./export-source.js";
 import { type ChunkRecord, totalOf } from "./manifest.js";
 import type { State } from "./state.js";
@@ -12,6 +12,14 @@ import { regionOfRange, type TimeRange } from "./time-range.js";
 
 /** `auto` follows the change stream where there is one, and elsewhere compares. `counts` then counts instead. */
 export type Detection = "auto" | "compare" | "counts";
+
+const STREAM_FAILED = "The change stream since the last export cannot be read, so every partition is read and compared";
+
+export interface Unchanged {
+  readonly unchanged: readonly ChunkRecord[];
+  readonly check: Check | null;
+  readonly warnings: readonly string[];
+}
 
 function copyOf({ span, checkpoint, files, ids }: ChunkRecord): Copy {
   const region = regionOfRange(span);
@@ -32,13 +40,14 @@ export async function unchangedChunks(
   { contents }: State,
   detection: Detection,
   origin: ExportSource,
-  context: Context,
-): Promise<ChunkRecord[]> {
+  client: SourceClient,
+): Promise<Unchanged> {
   const { request, facts, server } = origin;
   const { projection, options, pipeline } = request.query;
   // A pipeline may read other collections, whose changes nothing here would see.
   const volatile = facts.volatile || pipeline !== undefined || isVolatile([request.filter, projection, options.let]);
-  if (contents?.query !== origin.digest || detection === "compare" || volatile || server.private) return [];
+  if (contents?.query !== origin.digest || detection === "compare" || volatile || server.private)
+    return { unchanged: [], check: null, warnings: [] };
   const chunks = withinSameBounds(contents.chunks, contents.bounds, origin.bounds);
 
   const verdicts = await whatChanged(chunks.map(copyOf), {
@@ -48,15 +57,17 @@ export async function unchangedChunks(
     // Under a skip or limit, a change to any document can move others in or out.
     timeField: chunks.some(({ span }) => span === "all") ? undefined : request.timed?.field,
     trustCounts: detection === "counts",
-    ask: context.tryAsk,
+    ask: client.tryAsk,
   });
-  const { stats } = context;
-  if (verdicts.some((verdict) => "unknown" in verdict && verdict.streamFailed))
-    context.warn("The change stream since the last export cannot be read, so every partition is read and compared");
-  return chunks.flatMap((chunk, index) => {
-    const verdict = verdicts[index];
-    if (!verdict || "unknown" in verdict) return [];
-    if (stats.freshness !== "counts") stats.freshness = verdict.check;
-    return overlap(verdict.changed, regionOfRange(chunk.span)) ? [] : [{ ...chunk, checkpoint: verdict.checkpoint }];
-  });
+  const checks = verdicts.flatMap((verdict) => ("check" in verdict ? [verdict.check] : []));
+  const failed = verdicts.some((verdict) => "unknown" in verdict && verdict.streamFailed);
+  return {
+    unchanged: chunks.flatMap((chunk, index) => {
+      const verdict = verdicts[index];
+      if (!verdict || "unknown" in verdict || overlap(verdict.changed, regionOfRange(chunk.span))) return [];
+      return [{ ...chunk, checkpoint: verdict.checkpoint }];
+    }),
+    check: checks.includes("counts") ? "counts" : (checks[0] ?? null),
+    warnings: failed ? [STREAM_FAILED] : [],
+  };
 }

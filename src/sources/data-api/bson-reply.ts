@@ -5,7 +5,7 @@ import { type Document, isBytes } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
 import { BSON } from "../../runtime/bson.js";
 import { joinBytes, sameBytes } from "../../util/io.js";
-import type { Page } from "../source.js";
+import type { BsonPage } from "../source.js";
 import { cutShort, notUnderstood } from "./failure.js";
 import { STREAM_VERSION } from "./protocol.js";
 
@@ -48,7 +48,7 @@ class Input {
 }
 
 /** A batch far larger than was asked for, as large documents make it, is taken a page at a time. */
-async function* inParts(input: Input, itemBytes: number, pageBytes: number): AsyncGenerator<Page> {
+async function* inParts(input: Input, itemBytes: number, pageBytes: number): AsyncGenerator<BsonPage> {
   let held: Uint8Array = new Uint8Array(0);
   let wanted = pageBytes;
   for (let left = itemBytes; left > 0; ) {
@@ -70,13 +70,13 @@ async function* inParts(input: Input, itemBytes: number, pageBytes: number): Asy
     }
     const bytes = joinBytes(documents);
     held = held.slice(used);
-    if (documents.length > 0) yield { bytes, framing: "sequence", documents: documents.length };
+    if (documents.length > 0) yield { bytes, kind: "bson", framing: "sequence", documents: documents.length };
   }
   if (held.length > 0) throw notUnderstood("its BSON stream has a frame that is not BSON");
 }
 
 /** Gives batches as pages, and other frames as they are. */
-async function* framesOf(input: Input, pageBytes: number): AsyncGenerator<Page | Uint8Array> {
+async function* framesOf(input: Input, pageBytes: number): AsyncGenerator<BsonPage | Uint8Array> {
   while (await input.hasMore()) {
     let frame = await input.take(4);
     const size = int32At(frame, 0);
@@ -89,7 +89,12 @@ async function* framesOf(input: Input, pageBytes: number): AsyncGenerator<Page |
       continue;
     }
     frame = await input.take(size - frame.length, frame);
-    const page = { bytes: frame.subarray(BATCH_HEAD_BYTES - 4, -1), framing: "array" as const, documents: 0 };
+    const page = {
+      bytes: frame.subarray(BATCH_HEAD_BYTES - 4, -1),
+      kind: "bson" as const,
+      framing: "array" as const,
+      documents: 0,
+    };
     if (isBatch) eachDocument(page, () => page.documents++);
     yield isBatch ? page : frame;
   }
@@ -107,7 +112,7 @@ export async function* bsonPages(
   chunks: AsyncGenerator<Uint8Array>,
   pageBytes: number,
   failure: (status: number, body: Document) => Error,
-): AsyncGenerator<Page> {
+): AsyncGenerator<BsonPage> {
   let version: unknown;
   let total = 0;
   let ended = false;

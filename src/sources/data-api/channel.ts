@@ -5,7 +5,7 @@ import type { Document } from "../../bson/values.js";
 import { messageOf, Xlr8Error } from "../../errors.js";
 import { BSON } from "../../runtime/bson.js";
 import { defined } from "../driver/target.js";
-import type { Page } from "../source.js";
+import type { BsonPage } from "../source.js";
 import { bsonPages } from "./bson-reply.js";
 import type { Endpoint, Reply } from "./endpoint.js";
 import { isRefusal, notUnderstood } from "./failure.js";
@@ -22,7 +22,7 @@ const QUESTION_OPTIONS = ["collation", "comment", "maxTimeMS", "let"];
 /** Any v1 server answers this. It shows whether dates survive, and whether strings compare by their bytes. */
 const PROBE = [{ $limit: 1 }, { $project: { _id: 0, date: { $literal: new Date(0) }, collated: { $lt: ["a", "B"] } } }];
 
-async function decodeAll<Row>(pages: AsyncIterable<Page>): Promise<Row[]> {
+async function decodeAll<Row>(pages: AsyncIterable<BsonPage>): Promise<Row[]> {
   const rows: Row[] = [];
   for await (const page of pages) for (const bytes of documentsOf(page)) rows.push(BSON.deserialize(bytes) as Row);
   return rows;
@@ -84,7 +84,7 @@ export class Channel {
   }
 
   /** One request's documents. From a plain server they may be fewer than there are. */
-  async *send(action: Action, body: string, pageBytes: number, signal: AbortSignal): AsyncGenerator<Page> {
+  async *send(action: Action, body: string, pageBytes: number, signal: AbortSignal): AsyncGenerator<BsonPage> {
     const wantsBson = this.endpoint.dialect === "proxy";
     const reply = await this.endpoint.post(action, body, wantsBson ? BSON_TYPE : EJSON_TYPE, signal);
     if (reply.isBson === wantsBson) return yield* this.#pagesOf(reply, pageBytes);
@@ -100,7 +100,7 @@ export class Channel {
     return decodeAll(this.send(action, this.body(fields), ANSWER_PAGE_BYTES, this.signal));
   }
 
-  #pagesOf({ isBson, chunks }: Reply, pageBytes: number): AsyncGenerator<Page> {
+  #pagesOf({ isBson, chunks }: Reply, pageBytes: number): AsyncGenerator<BsonPage> {
     return isBson ? bsonPages(chunks, pageBytes, this.endpoint.failure) : jsonPages(chunks, pageBytes);
   }
 

@@ -2,7 +2,7 @@
 
 import { jsonToBson } from "../../core/json.js";
 import { joinBytes } from "../../util/io.js";
-import type { Page } from "../source.js";
+import type { BsonPage } from "../source.js";
 import { cutShort, notUnderstood } from "./failure.js";
 
 const [QUOTE, BACKSLASH, COMMA, SPACE] = [0x22, 0x5c, 0x2c, 0x20];
@@ -79,10 +79,10 @@ class Splitter {
   }
 }
 
-export async function* jsonPages(chunks: AsyncIterable<Uint8Array>, pageBytes: number): AsyncGenerator<Page> {
+export async function* jsonPages(chunks: AsyncIterable<Uint8Array>, pageBytes: number): AsyncGenerator<BsonPage> {
   const splitter = new Splitter(pageBytes);
   for await (const chunk of chunks) {
-    for (const piece of splitter.push(chunk)) yield { ...jsonToBson(piece), framing: "sequence" };
+    for (const piece of splitter.push(chunk)) yield { ...jsonToBson(piece), kind: "bson", framing: "sequence" };
   }
   if (!splitter.isComplete) throw cutShort();
 }

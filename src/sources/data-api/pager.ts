@@ -8,7 +8,7 @@
 import { documentsOf, removeField } from "../../bson/elements.js";
 import { Xlr8Error } from "../../errors.js";
 import { joinBytes } from "../../util/io.js";
-import type { Page, Read } from "../source.js";
+import type { BsonPage, Read } from "../source.js";
 import type { Channel } from "./channel.js";
 import { HttpFailure } from "./failure.js";
 import { DEFAULT_PAGE_ROWS, MAX_PAGE_ROWS } from "./protocol.js";
@@ -47,14 +47,18 @@ export function shifted(): Xlr8Error {
   return new Xlr8Error("RESULT_CHANGED", message);
 }
 
-function pageOf(reply: Page, documents: Uint8Array[], hidden: readonly Uint8Array[]): Page {
+function pageOf(reply: BsonPage, documents: Uint8Array[], hidden: readonly Uint8Array[]): BsonPage {
   if (hidden.length === 0 && documents.length === reply.documents) return reply;
   const shown = documents.map((document) => hidden.reduce(removeField, document));
-  return { bytes: joinBytes(shown), framing: "sequence", documents: shown.length };
+  return { bytes: joinBytes(shown), kind: "bson", framing: "sequence", documents: shown.length };
 }
 
 /** `hidden` are fields that were fetched only to page by. */
-export async function* paged(position: Position, hidden: readonly Uint8Array[], paging: Paging): AsyncGenerator<Page> {
+export async function* paged(
+  position: Position,
+  hidden: readonly Uint8Array[],
+  paging: Paging,
+): AsyncGenerator<BsonPage> {
   const { channel, read, signal, backOff } = paging;
   let left = Math.abs(read.limit ?? 0) || Infinity;
   let [rows, bytes] = [0, 0];

@@ -5,7 +5,7 @@ import { type Document, entriesOf, isDocument } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
 import { allOf, canonical, type Filter, isVolatile } from "../../query/filter.js";
 import type { SortEntry } from "../../query/sort.js";
-import type { Page } from "../source.js";
+import type { BsonPage } from "../source.js";
 import { ById, NoKey } from "./by-id.js";
 import { ByOffset } from "./by-offset.js";
 import { ByTime } from "./by-time.js";
@@ -56,7 +56,7 @@ function askerOf({ channel, read }: Paging, projection: Document | undefined, so
   };
 }
 
-function withKey(paging: Paging, asked: Shown): AsyncIterable<Page> {
+function withKey(paging: Paging, asked: Shown): AsyncIterable<BsonPage> {
   const { sort = [], skip = 0 } = paging.read;
   const [field, direction] = sort[0] ?? ["_id", 1];
   const withId = revealing(asked, "_id");
@@ -76,7 +76,7 @@ function withKey(paging: Paging, asked: Shown): AsyncIterable<Page> {
 }
 
 /** In the server's own order, or under a sort whose ties only the whole document can break. */
-function withoutKey(paging: Paging, { projection }: Shown, isNatural: boolean): AsyncIterable<Page> {
+function withoutKey(paging: Paging, { projection }: Shown, isNatural: boolean): AsyncIterable<BsonPage> {
   const { filter, sort = [], skip = 0 } = paging.read;
   if (sort.length === 0 || isNatural) {
     const likeness = isVolatile(projection) ? "_id" : "bytes";
@@ -86,7 +86,7 @@ function withoutKey(paging: Paging, { projection }: Shown, isNatural: boolean): 
   return pagedPipeline([{ $match: filter }, { $sort: new Map(sort) }, ...projected], paging);
 }
 
-export async function* plainFind(paging: Paging): AsyncGenerator<Page> {
+export async function* plainFind(paging: Paging): AsyncGenerator<BsonPage> {
   const { endpoint } = paging.channel;
   const { filter, sort = [], projection } = paging.read;
   const asked = { projection: projectionOf(projection), hidden: [] };

@@ -3,7 +3,7 @@
 import { documentsOf, nameOf, Tag, valueAt } from "../../bson/elements.js";
 import { type Document, entriesOf, isDocument } from "../../bson/values.js";
 import { canonical, isVolatile } from "../../query/filter.js";
-import type { Page } from "../source.js";
+import type { BsonPage } from "../source.js";
 import { ByOffset } from "./by-offset.js";
 import { isRefusal, notUnderstood } from "./failure.js";
 import { type Ask, type Paging, paged } from "./pager.js";
@@ -13,13 +13,13 @@ const PACK = { $group: { _id: null, documents: { $push: "$$ROOT" } } };
 const WHOLE = "__xlr8_document";
 
 /** The results inside one document, which no cap on their number can cut. The server refuses one over 16 MiB. */
-async function packed(pipeline: readonly Document[], { channel, read, signal }: Paging): Promise<Page | undefined> {
-  let page: Page | undefined;
+async function packed(pipeline: readonly Document[], { channel, read, signal }: Paging): Promise<BsonPage | undefined> {
+  let page: BsonPage | undefined;
   const body = channel.body({ pipeline: [...pipeline, PACK] });
   for await (const reply of channel.send("aggregate", body, read.pageBytes, signal)) {
     const array = valueAt(documentsOf(reply)[0] as Uint8Array, nameOf("documents"));
     if (array?.tag !== Tag.array) throw notUnderstood("it is not the pipeline's result");
-    const batch = { bytes: array.bytes, framing: "array" } as const;
+    const batch = { kind: "bson", bytes: array.bytes, framing: "array" } as const;
     page = { ...batch, documents: documentsOf(batch).length };
   }
   return page;
@@ -35,7 +35,7 @@ function settled(stage: Document): Document[] {
   return [{ $addFields: { [WHOLE]: "$$ROOT" } }, { $sort: sort }, { $project: { [WHOLE]: 0 } }];
 }
 
-export function pagedPipeline(pipeline: readonly Document[], paging: Paging): AsyncIterable<Page> {
+export function pagedPipeline(pipeline: readonly Document[], paging: Paging): AsyncIterable<BsonPage> {
   const stages = pipeline.flatMap(settled);
   const askAt = (skip: number): Ask => ({
     action: "aggregate",
@@ -48,7 +48,7 @@ export function pagedPipeline(pipeline: readonly Document[], paging: Paging): As
   return paged(new ByOffset(askAt, likeness, paging.read.skip ?? 0), [], paging);
 }
 
-export async function* plainPipeline(pipeline: readonly Document[], paging: Paging): AsyncGenerator<Page> {
+export async function* plainPipeline(pipeline: readonly Document[], paging: Paging): AsyncGenerator<BsonPage> {
   // Pages of different runs of such a pipeline would not add up to any one result.
   const runsOnce = isVolatile(pipeline);
   try {

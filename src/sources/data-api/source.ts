@@ -1,5 +1,5 @@
 import { dateFieldsOf } from "../date-fields.js";
-import type { Page, Read, Source } from "../source.js";
+import type { BsonPage, Read, Source } from "../source.js";
 import type { Channel } from "./channel.js";
 import { isRefusal, isTransient } from "./failure.js";
 import type { BackOff } from "./pager.js";
@@ -22,7 +22,7 @@ export class DataApiSource implements Source {
     this.server = new DataApiServer(channel);
   }
 
-  async *pages(read: Read, signal: AbortSignal, backOff = giveUp): AsyncGenerator<Page> {
+  async *pages(read: Read, signal: AbortSignal, backOff = giveUp): AsyncGenerator<BsonPage> {
     const channel = this.#channel;
     const { pipeline, filter, projection, sort, skip, limit, atClusterTime, afterClusterTime } = read;
     if (!(await channel.isProxy())) {

@@ -9,7 +9,7 @@
 import type { FindCursor } from "mongodb";
 import { Xlr8Error } from "../../errors.js";
 import { joinBytes } from "../../util/io.js";
-import type { Page } from "../source.js";
+import type { BsonPage } from "../source.js";
 import { killCursor, onAbort } from "./interrupt.js";
 import type { Target } from "./target.js";
 
@@ -28,17 +28,17 @@ function surroundingArray(first: Uint8Array): Uint8Array | undefined {
     : undefined;
 }
 
-function takeBatch(cursor: FindCursor<Uint8Array>, first: Uint8Array): Page {
+function takeBatch(cursor: FindCursor<Uint8Array>, first: Uint8Array): BsonPage {
   const documents = cursor.bufferedCount() + 1;
   const buffered = (cursor as unknown as { documents?: { clear?: () => void } }).documents;
   const array = documents > 1 ? surroundingArray(first) : undefined;
   if (array && typeof buffered?.clear === "function") {
     buffered.clear();
-    return { bytes: array, framing: "array", documents };
+    return { bytes: array, kind: "bson", framing: "array", documents };
   }
   // A driver whose insides have changed is still read rightly, one document at a time.
   const parts = [first].concat(cursor.readBufferedDocuments());
-  return { bytes: joinBytes(parts), framing: "sequence", documents: parts.length };
+  return { bytes: joinBytes(parts), kind: "bson", framing: "sequence", documents: parts.length };
 }
 
 export async function* batchesOf(
@@ -46,7 +46,7 @@ export async function* batchesOf(
   open: (disconnect: AbortSignal) => FindCursor<Uint8Array>,
   limit: number | undefined,
   signal: AbortSignal,
-): AsyncGenerator<Page> {
+): AsyncGenerator<BsonPage> {
   let cursor: FindCursor<Uint8Array> | undefined;
   let closing: Promise<void> | undefined;
   let interrupted: bigint | undefined;

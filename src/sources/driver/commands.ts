@@ -2,7 +2,7 @@
 
 import type { Document } from "../../bson/values.js";
 import { replaced, Xlr8Error } from "../../errors.js";
-import type { Page, Read } from "../source.js";
+import type { BsonPage, Read } from "../source.js";
 import { killCursor, onAbort } from "./interrupt.js";
 import { defined, PLAIN_VALUES, type Target } from "./target.js";
 import { isRefusal } from "./transient.js";
@@ -27,8 +27,9 @@ export function commandsSuffice({ client, collection, options, readsPrimary }: T
   return Boolean(oneServer) && plain && !special;
 }
 
-class Batch implements Page {
+class Batch implements BsonPage {
   readonly bytes: Uint8Array;
+  readonly kind = "bson";
   readonly framing = "array";
   #documents: number | undefined;
 
@@ -51,10 +52,10 @@ class Batch implements Page {
 }
 
 /** Finds the batch and the id in a reply's `cursor` document. */
-function parseCursor(bytes: Uint8Array): { id: bigint; page: Page } {
+function parseCursor(bytes: Uint8Array): { id: bigint; page: BsonPage } {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   let id: bigint | undefined;
-  let page: Page | undefined;
+  let page: BsonPage | undefined;
   for (let at = 4; bytes[at] && (id === undefined || !page); ) {
     const [type, value] = [bytes[at], bytes.indexOf(0, at + 1) + 1];
     if (type === INT64) id = view.getBigInt64(value, true);
@@ -116,7 +117,7 @@ function findCommand(target: Target, read: Read): Document {
   });
 }
 
-export async function* batchesByCommand(target: Target, read: Read, signal: AbortSignal): AsyncGenerator<Page> {
+export async function* batchesByCommand(target: Target, read: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
   signal.throwIfAborted();
   const { db, client, collection, readPreference, options } = target;
   const { collectionName, bsonOptions } = collection;

@@ -1,7 +1,7 @@
 import type { AggregateOptions, Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mongodb";
 import type { Document } from "../../bson/values.js";
 import { dateFieldsOf } from "../date-fields.js";
-import type { Page, Read, Source } from "../source.js";
+import type { BsonPage, Read, Source } from "../source.js";
 import { batchesOf } from "./batches.js";
 import { batchesByCommand, commandsSuffice, timedConcern } from "./commands.js";
 import { connected } from "./connect.js";
@@ -19,7 +19,7 @@ export class DriverSource implements Source {
     this.server = new DriverServer(this.#target);
   }
 
-  pages(read: Read, signal: AbortSignal): AsyncIterable<Page> {
+  pages(read: Read, signal: AbortSignal): AsyncIterable<BsonPage> {
     if (read.pipeline) return this.#aggregate(read, read.pipeline, signal);
     if (commandsSuffice(this.#target, read)) return batchesByCommand(this.#target, read, signal);
     const { collection, options } = this.#target;
@@ -64,7 +64,7 @@ export class DriverSource implements Source {
     return indexed.length > 0 ? indexed : dates;
   }
 
-  #aggregate(read: Read, pipeline: readonly Document[], signal: AbortSignal): AsyncIterable<Page> {
+  #aggregate(read: Read, pipeline: readonly Document[], signal: AbortSignal): AsyncIterable<BsonPage> {
     const { collection, options } = this.#target;
     const ours = {
       hint: read.hint,

@@ -3,7 +3,7 @@
 import { sharedBytes } from "../../core/inbox.js";
 import type { DumpParams } from "../../core/protocol.js";
 import { dateFieldsOf } from "../date-fields.js";
-import type { Page, Read, Source, SourceServices } from "../source.js";
+import type { BsonPage, Read, Source, SourceServices } from "../source.js";
 import type { Input, SourceFile } from "./listing.js";
 import { firstDocument, readDump } from "./reader.js";
 
@@ -70,7 +70,7 @@ export class DumpSource implements Source {
     return params.series ? [params.series.timeField] : dateFieldsOf((await firstDocument(file, params)) ?? {});
   }
 
-  async *pages({ pageBytes, fullPages }: Read, signal: AbortSignal): AsyncGenerator<Page> {
+  async *pages({ pageBytes, fullPages }: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
     const { file, plain } = this.#dump;
     const input = await file.open();
     try {
@@ -85,7 +85,7 @@ export class DumpSource implements Source {
   }
 
   /** The fast way for a plain dump. At a document that is larger than a page, or damaged, the core takes over. */
-  async *#cutByLengths(input: Input, pageBytes: number): AsyncGenerator<Page> {
+  async *#cutByLengths(input: Input, pageBytes: number): AsyncGenerator<BsonPage> {
     const { name, size } = this.#dump.file;
     let [position, seen, carried] = [0, 0, new Uint8Array()];
     // New buffers would cost page faults and full garbage collections.
@@ -102,6 +102,7 @@ export class DumpSource implements Source {
       [position, seen] = [position + end, seen + documents];
       yield {
         bytes,
+        kind: "bson",
         framing: "sequence",
         documents,
         fraction: size && position / size,
@@ -117,7 +118,7 @@ export class DumpSource implements Source {
     pageBytes: number,
     resume?: [number, number],
     head?: Uint8Array,
-  ): AsyncGenerator<Page> {
+  ): AsyncGenerator<BsonPage> {
     const { file, params } = this.#dump;
     const { name, size } = file;
     for await (const output of readDump(file, input, { ...params, pageBytes, resume }, this.#services.compute, head)) {
@@ -125,7 +126,7 @@ export class DumpSource implements Source {
       const { bytes, documents, damage, bytesRead } = output;
       for (const report of damage) this.#services.warn(`Salvaging ${name}: ${report}`);
       const fraction = size && ((resume?.[0] ?? 0) + bytesRead) / size;
-      if (documents > 0) yield { bytes, framing: "sequence", documents, fraction, locate: () => name };
+      if (documents > 0) yield { bytes, kind: "bson", framing: "sequence", documents, fraction, locate: () => name };
     }
   }
 }

@@ -9,7 +9,7 @@ import { Xlr8Error } from "../../errors.js";
 import { type Column, sameData } from "../../schema/layout.js";
 import { formatPath, overlaps, type Path } from "../../schema/paths.js";
 import { reachOf } from "../../schema/reach.js";
-import type { Page, Read, Source, SourceServices } from "../source.js";
+import type { BsonPage, Read, Source, SourceServices } from "../source.js";
 import type { SourceFile } from "./listing.js";
 import { openParquet } from "./parquet-reader.js";
 
@@ -134,7 +134,7 @@ export class ParquetSource implements Source {
     return (this.columns ?? []).filter(({ type }) => type.kind === "timestamp").map(({ path }) => formatPath(path));
   }
 
-  async *pages({ pageBytes, filter, match }: Read, signal: AbortSignal): AsyncGenerator<Page> {
+  async *pages({ pageBytes, filter, match }: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
     const total = this.#files.reduce((sum, file) => sum + file.rows, 0);
     let done = 0;
     for (const file of this.#files) {
@@ -153,6 +153,7 @@ export class ParquetSource implements Source {
           done += report.rows;
           yield {
             bytes: buffers[0] as Uint8Array,
+            kind: "bson",
             framing: "sequence",
             documents: report.rows,
             fraction: done / total,

@@ -1,0 +1,24 @@
+const MiB = 1 << 20;
+const clamp = (value: number, least: number, greatest: number): number =>
+  Math.floor(Math.min(Math.max(value, least), greatest));
+
+/** How `memoryLimitMb` is shared out. */
+export function budgetOf({ memoryBytes }: { readonly memoryBytes: number }) {
+  return {
+    memoryBytes,
+    /** No reply is larger than 16 MiB, whatever is asked for. */
+    pageBytes: clamp(memoryBytes / 32, 64 << 10, 16 * MiB),
+    /** Pages on their way from the source to the caller. */
+    pipelineBytes: memoryBytes / 2,
+    /** Rows that wait for the last page: for an inferred schema, or for a sort. */
+    spoolBytes: memoryBytes / 4,
+    /** One block of each run being merged. */
+    mergeBytes: memoryBytes / 4,
+    runBlockBytes: clamp(memoryBytes / 2048, 16 << 10, MiB),
+    mergedBlockBytes: clamp(memoryBytes / 64, 64 << 10, 8 * MiB),
+    maxColumnBytes: clamp(memoryBytes / 8, MiB, 256 * MiB),
+    rowGroupBytes: clamp(memoryBytes / 8, MiB, 256 * MiB),
+  };
+}
+
+export type Budget = ReturnType<typeof budgetOf>;
