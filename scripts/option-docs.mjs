@@ -26,5 +26,9 @@ for (const { page, heading, prefix } of PAGES) {
   if (process.argv.includes("--check")) {
     console.error(`The options in docs/${page} are out of date. Run: node scripts/option-docs.mjs`);
     process.exitCode = 1;
-  } else writeFileSync(path, text.replace(old, () => table));
+  } else
+    writeFileSync(
+      path,
+      text.replace(old, () => table),
+    );
 }

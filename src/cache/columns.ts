@@ -3,6 +3,7 @@
 import type { Columns, SortColumn } from "../core/protocol.js";
 import { isWider, type Projection } from "../query/projection.js";
 import type { SortField } from "../query/sort.js";
+import { kindOf } from "../schema/kinds/table.js";
 import { type Column, type Layout, leaves, sameData } from "../schema/layout.js";
 import { formatPath, type Path, samePath } from "../schema/paths.js";
 import type { TypeShape } from "../schema/types.js";
@@ -59,12 +60,6 @@ export function placesIn(span: Span, shard: Shard, columns: Columns): number[] |
   return places.includes(-1) ? undefined : places;
 }
 
-function sortsAsColumn(type: TypeShape): boolean {
-  // A finer unit may hold a finer time than a date's.
-  if (type.kind === "timestamp") return type.unit === "ms" || type.unit === "s";
-  return ["string", "objectId", "int", "float"].includes(type.kind);
-}
-
 /** The sort fields among the columns at `places`, if each is one whose values sort just as the documents' did. */
 export function sortColumnsIn(
   shard: Shard,
@@ -73,7 +68,9 @@ export function sortColumnsIn(
 ): SortColumn[] | undefined {
   const columns = places.map((place) => shard.layout.columns[place] as Column);
   const order = fields.map(({ path, descending }) => ({
-    place: columns.findIndex((column) => samePath(column.path, path) && sortsAsColumn(column.type)),
+    place: columns.findIndex(
+      (column) => samePath(column.path, path) && kindOf(column.type).sortsAsColumn?.(column.type),
+    ),
     descending,
   }));
   return order.some(({ place }) => place < 0) ? undefined : order;

@@ -14,8 +14,9 @@ import { locationOf, type Written } from "../output/files.js";
 import { bytesOf, FORMATS, type Format } from "../output/formats.js";
 import type { Query } from "../query/query.js";
 import type { Output } from "../util/io.js";
+import { printable } from "../util/printable.js";
 import { addFlags, optionsOf } from "./flags.js";
-import { formatBytes, formatCount, printable } from "./format.js";
+import { formatBytes, formatCount } from "./format.js";
 import { progressLines } from "./progress.js";
 import { type SourceFlags, withCursor, withSource } from "./source.js";
 

@@ -1,3 +1,5 @@
+import { printable } from "../util/printable.js";
+
 export function formatCount(count: number): string {
   return Math.round(count).toLocaleString("en-US");
 }
@@ -5,11 +7,6 @@ export function formatCount(count: number): string {
 export function formatBytes(bytes: number): string {
   const step = Math.min(Math.floor(Math.log2(bytes || 1) / 10), 4);
   return step === 0 ? `${bytes} B` : `${(bytes / 1024 ** step).toFixed(1)} ${"KMGT"[step - 1]}iB`;
-}
-
-/** Text from a document must not be able to drive the terminal. */
-export function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (control) => `\\u${control.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
 export function formatTable(rows: readonly (readonly string[])[]): string {

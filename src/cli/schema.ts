@@ -2,11 +2,13 @@ import { type Command, Option } from "commander";
 import { runnerOf } from "../collection/cursor.js";
 import type { FieldReport } from "../core/protocol.js";
 import { runQuery } from "../execution/run-query.js";
+import { sourceKey } from "../schema/kinds/struct.js";
+import { typeToSource, typeToSpec } from "../schema/kinds/table.js";
 import type { Column } from "../schema/layout.js";
 import { formatPath } from "../schema/paths.js";
-import { SPEC_VERSION, typeToSpec } from "../schema/spec.js";
-import type { TypeShape } from "../schema/types.js";
-import { formatCount, printable } from "./format.js";
+import { SPEC_VERSION } from "../schema/spec.js";
+import { printable } from "../util/printable.js";
+import { formatCount } from "./format.js";
 import { type SourceFlags, withCursor, withSource } from "./source.js";
 
 interface Survey {
@@ -15,34 +17,6 @@ interface Survey {
   readonly documents: number;
   readonly bytes: number;
   readonly timeField: string | undefined;
-}
-
-function key(name: string): string {
-  if (name === "__proto__") return '["__proto__"]';
-  return /^[a-z_$][\w$]*$/i.test(name) ? name : printable(JSON.stringify(name));
-}
-
-function typeScriptOf(type: TypeShape, indent: string): string {
-  switch (type.kind) {
-    case "timestamp":
-      return `Types.Timestamp("${type.unit}", ${JSON.stringify(type.tz)})`;
-    case "decimal":
-      return `Types.Decimal(${type.precision}, ${type.scale})`;
-    case "objectIdBytes":
-      return 'Types.ObjectId({ as: "bytes" })';
-    case "binary":
-      return `Types.Binary(${type.subtype ? `{ subtype: ${type.subtype} }` : ""})`;
-    case "list":
-      return `Types.List(${typeScriptOf(type.item, indent)})`;
-    case "struct": {
-      const members = type.members.map(
-        (member) => `${indent}  ${key(member.name)}: ${typeScriptOf(member.type, `${indent}  `)},\n`,
-      );
-      return `Types.Struct({\n${members.join("")}${indent}})`;
-    }
-    default:
-      return `Types.${type.kind[0]?.toUpperCase()}${type.kind.slice(1)}()`;
-  }
 }
 
 function asTypeScript({ columns, fields, documents, timeField }: Survey): string {
@@ -55,7 +29,7 @@ function asTypeScript({ columns, fields, documents, timeField }: Survey): string
     const seen = Object.entries(types)
       .sort(([, a], [, b]) => b - a)
       .map(([name, times]) => `${name} ${formatCount(times)}`);
-    return `    ${key(formatPath(path))}: ${typeScriptOf(type, "    ")},${count ? ` // ${share(count)}: ${seen.join(", ")}` : ""}`;
+    return `    ${sourceKey(formatPath(path))}: ${typeToSource(type, "    ")},${count ? ` // ${share(count)}: ${seen.join(", ")}` : ""}`;
   });
   return [
     'import { Schema, Types } from "xlr8-wasm";',

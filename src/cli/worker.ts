@@ -1,6 +1,7 @@
 import { type Command, Option } from "commander";
 import { type ChunkEvent, startWorker, type WorkerOptions } from "../cluster/worker.js";
-import { formatCount, printable } from "./format.js";
+import { printable } from "../util/printable.js";
+import { formatCount } from "./format.js";
 import { stopSignal } from "./signals.js";
 import { integer, repeated } from "./values.js";
 

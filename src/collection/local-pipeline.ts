@@ -9,7 +9,7 @@ import { checkCollation, checkKnown } from "../planning/local-query.js";
 import type { Settings } from "../planning/settings.js";
 import { dropsUnnamed, inputReferences, rootsNamed, splitHead, wordsIn } from "../query/pipeline.js";
 import { BSON } from "../runtime/bson.js";
-import { bytesAt } from "../schema/rows.js";
+import { bytesAt } from "../schema/cells.js";
 import type { BsonPage, Read, Source, SourceServices } from "../sources/source.js";
 import { joinBytes } from "../util/io.js";
 

@@ -1,8 +1,7 @@
 import { messageOf, Xlr8Error } from "../errors.js";
 import { BSON } from "../runtime/bson.js";
 import type { AnyValue } from "../schema/any.js";
-import { ANY_CHILD_NAMES } from "../schema/arrow.js";
-import { anyChildAt } from "../schema/rows.js";
+import { ANY_CHILD_NAMES, anyChildAt } from "../schema/any.js";
 import { columnOf } from "./blocks.js";
 import { runLocally } from "./local.js";
 import type { ConvertParams } from "./protocol.js";

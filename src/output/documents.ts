@@ -1,8 +1,9 @@
 import { type Document, deserialize } from "../bson/values.js";
 import { type Block, documentColumn, toBatch } from "../core/blocks.js";
 import { Pacer } from "../core/pacer.js";
+import { bytesAt } from "../schema/cells.js";
 import type { Layout } from "../schema/layout.js";
-import { batchReader, bytesAt } from "../schema/rows.js";
+import { batchReader } from "../schema/rows.js";
 import type { Scope } from "../util/scope.js";
 
 /** `layout` is undefined where the blocks hold whole BSON documents. */

@@ -7,8 +7,8 @@ import { Pacer } from "../core/pacer.js";
 import type { Compute } from "../core/pool.js";
 import type { Rows } from "../execution/assemble.js";
 import { BSON } from "../runtime/bson.js";
+import { columnReader } from "../schema/kinds/table.js";
 import { columnNames } from "../schema/layout.js";
-import { columnReader } from "../schema/rows.js";
 import type { Scope } from "../util/scope.js";
 
 /** Relaxed Extended JSON, as `mongoexport` writes it. The blocks must hold whole documents. */

@@ -2,7 +2,7 @@
 
 import type { Decoding } from "../core/protocol.js";
 import { ALL_FIELDS, isWider } from "../query/projection.js";
-import { rowWidth } from "../schema/layout.js";
+import { rowWidth } from "../schema/kinds/table.js";
 import type { Source } from "../sources/source.js";
 import type { Budget } from "./budget.js";
 import { budgetOf } from "./budget.js";

@@ -12,6 +12,7 @@ import {
   widen,
 } from "../query/projection.js";
 import type { SortEntry } from "../query/sort.js";
+import { kindOf } from "../schema/kinds/table.js";
 import { leaves } from "../schema/layout.js";
 import type { Path } from "../schema/paths.js";
 import type { SourceClient } from "../sources/client.js";
@@ -26,7 +27,6 @@ const SMALL_LIMIT_ROWS = 10_000;
 const SMALL_LIMIT_BYTES = 32 << 20;
 /** A projection costs the server time for each document, so it has to save at least this much of one. */
 const LEAST_SAVED_BYTES = 64;
-const GUESSED_BYTES: Record<string, number> = { bool: 1, objectId: 12, string: 24, any: 24, list: 128, binary: 64 };
 
 export interface Pushdown {
   /** What the source is asked for, beside the filter. */
@@ -89,10 +89,7 @@ function serverSort({ sort, sortFields }: Request): readonly SortEntry[] | undef
 function payingProjection(cachedColumns: Columns, averageBytes: number | undefined): Projection | undefined {
   if (cachedColumns.kind === "inferred" || !averageBytes) return undefined;
   const columns = leaves(cachedColumns.layout.columns);
-  const kept = columns.reduce(
-    (sum, { path, type }) => sum + path.join().length + 2 + (GUESSED_BYTES[type.kind] ?? 8),
-    22,
-  );
+  const kept = columns.reduce((sum, { path, type }) => sum + path.join().length + 2 + kindOf(type).bsonBytes, 22);
   if (averageBytes - kept < Math.max(LEAST_SAVED_BYTES, kept)) return undefined;
   return rootsProjection([["_id"], ...columns.map(({ path }) => path), ...(cachedColumns.layout.keep ?? [])]);
 }

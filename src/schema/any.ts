@@ -1,8 +1,9 @@
+import * as arrow from "apache-arrow";
 import { binaryFromBase64, type DecodeOptions, parseEjson } from "../bson/ejson.js";
 import { promoteLong, promoteRegex } from "../bson/values.js";
 import { messageOf, Xlr8Error } from "../errors.js";
 import { BSON } from "../runtime/bson.js";
-import { ANY_CHILD_NAMES } from "./arrow.js";
+import { bitAt, textAt } from "./cells.js";
 
 /** One row of an Any column. Exactly one child is not null. */
 export interface AnyValue {
@@ -21,6 +22,31 @@ export interface AnyValue {
   datetime_value: number | null;
   null_value: boolean | null;
   ejson_value: string | null;
+}
+
+export const ANY_CHILDREN: readonly (readonly [string, () => arrow.DataType])[] = [
+  ["float_value", () => new arrow.Float64()],
+  ["int32_value", () => new arrow.Int32()],
+  ["int64_value", () => new arrow.Int64()],
+  ["string_value", () => new arrow.Utf8()],
+  ["objectid_value", () => new arrow.Utf8()],
+  ["decimal128_value", () => new arrow.Utf8()],
+  ["regex_value", () => new arrow.Utf8()],
+  ["binary_value", () => new arrow.Utf8()],
+  ["document_value", () => new arrow.Utf8()],
+  ["array_value", () => new arrow.Utf8()],
+  ["bool_value", () => new arrow.Bool()],
+  ["datetime_value", () => new arrow.Timestamp(arrow.TimeUnit.MILLISECOND, null)],
+  ["null_value", () => new arrow.Bool()],
+  ["ejson_value", () => new arrow.Utf8()],
+];
+
+export const ANY_CHILD_NAMES: readonly string[] = ANY_CHILDREN.map(([name]) => name);
+
+export function anyChildAt(child: arrow.Data, row: number): unknown {
+  if (arrow.DataType.isUtf8(child.type)) return textAt(child, row);
+  if (arrow.DataType.isBool(child.type)) return bitAt(child, row);
+  return arrow.DataType.isTimestamp(child.type) ? Number(child.values[row]) : child.values[row];
 }
 
 /** The value that one child of an Any struct stands for. */

@@ -20,18 +20,6 @@ export interface Style {
   readonly mixed: TypeShape;
 }
 
-const FIXED_WIDTHS: Partial<Record<TypeShape["kind"], number>> = {
-  bool: 1,
-  int: 8,
-  float: 8,
-  anyFloat: 8,
-  timestamp: 8,
-  objectIdBytes: 12,
-  decimal: 16,
-  uuid: 16,
-  any: 62,
-};
-
 export function styled(columns: readonly Column[], style: Style): Layout {
   const collapsed = columns.map(({ path, type }) => ({ path, type: replaceAny(type, style.mixed) }));
   return { columns: style.flatten ? collapsed : nested(collapsed) };
@@ -75,11 +63,6 @@ export function expandParent(path: Path, columns: readonly Column[] | undefined)
 
 export function sameData(a: unknown, b: unknown): boolean {
   return JSON.stringify(a) === JSON.stringify(b);
-}
-
-/** Bytes that a row takes even when it is all nulls. */
-export function rowWidth(columns: readonly Column[]): number {
-  return leaves(columns).reduce((sum, { type }) => sum + (FIXED_WIDTHS[type.kind] ?? 4), 1);
 }
 
 /** Paths joined with dots. Where two would be spelt alike, dots inside names are escaped to part them. */

@@ -1,8 +1,9 @@
 import type { Schema as ArrowSchema } from "apache-arrow";
 import { arrowSchema } from "./arrow.js";
+import { fieldsFromSpec, typeToSpec } from "./kinds/table.js";
 import { type Column, leaves, styled } from "./layout.js";
 import { formatPath, parsePath, samePath } from "./paths.js";
-import { checkDepth, fieldsFromSpec, type SchemaSpec, SPEC_VERSION, typeToSpec } from "./spec.js";
+import { checkDepth, type SchemaSpec, SPEC_VERSION } from "./spec.js";
 import {
   type ColumnType,
   checkName,
