@@ -31,7 +31,7 @@ import { DENO_RUN, denoBinary, denoEnvironment, inPage, inProcess, inWorkerd } f
 import { eventually, useServer } from "./support/server.mjs";
 
 const { Schema, Types, toDocuments } = xlr8;
-const { test, fill, uri } = await useServer();
+const { test, fill, uri } = await useServer({ members: 1 });
 const [deno, chromium] = [await denoBinary(), await chromiumBinary()];
 
 const VALUES = [

@@ -30,7 +30,7 @@ import { startProxy } from "./support/proxy.mjs";
 import { useServer } from "./support/server.mjs";
 
 const { test, server } = await useDemo();
-const mongo = await useServer();
+const mongo = await useServer({ members: 1 });
 
 /** `{ _id: i, n: i % 1000 }`, written without the cost of an object for each. */
 function numberedDump(rows) {

@@ -14,7 +14,7 @@ import { startProxy } from "./support/proxy.mjs";
 import { DENO_RUN, denoBinary, denoEnvironment } from "./support/runtimes.mjs";
 import { useServer } from "./support/server.mjs";
 
-const { test, client, uri } = await useServer();
+const { test, client, uri } = await useServer({ members: 1 });
 const deno = await denoBinary();
 const tarball = await pack();
 const project = await projectWith(tarball);
@@ -49,7 +49,7 @@ async function checkRefusals(get) {
 }
 
 test("the Node script writes Parquet", async () => {
-  const options = { cwd: join(project, "node"), env: { ...process.env, MONGODB_URI: `${uri}iot` } };
+  const options = { cwd: join(project, "node"), env: { ...process.env, MONGODB_URI: uri.replace("/?", "/iot?") } };
   await succeed(process.execPath, ["export.mjs", "2024-01-02", "2024-01-05", "out.parquet"], options);
   assert.deepEqual(toDocuments(readOutside(join(options.cwd, "out.parquet"))), await expected());
 });

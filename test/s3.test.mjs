@@ -25,7 +25,7 @@ import {
 import { answer, useS3 } from "./support/lake.mjs";
 import { useServer } from "./support/server.mjs";
 
-const [s3, mongo] = await Promise.all([useS3(), useServer()]);
+const [s3, mongo] = await Promise.all([useS3(), useServer({ members: 1 })]);
 const test = (name, body) => plainTest(name, { skip: s3.skip }, body);
 const bytesOf = (text) => new TextEncoder().encode(text);
 const textOf = (bytes) => new TextDecoder().decode(bytes);

@@ -69,7 +69,7 @@ test("pyarrow reads every type from a shard, in every encoding, and so does a ca
       Object.fromEntries(columns.map(([name, , valueAt]) => [name, valueAt(row)])),
     );
     const dir = newFolder();
-    const cursor = accelerate(await fill(documents), { schema, cache: { dir }, workers: 0 }).find(
+    const cursor = accelerate(await fill(documents), { schema, cache: { dir, freshness: "counts" }, workers: 0 }).find(
       {},
       { hint: { $natural: 1 } },
     );

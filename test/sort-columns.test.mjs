@@ -87,7 +87,13 @@ test("random sorts over plain columns give the server's order, and its documents
     await collection.deleteMany({});
     await collection.insertMany(random.map((one, _id) => ({ _id, t: day(_id % 2), ...one })));
     const expected = await collection.find().sort(sort).toArray();
-    const options = { schema, cache: { store: memoryStore() }, timeField: "t", chunk: "1d", workers: 0 };
+    const options = {
+      schema,
+      cache: { store: memoryStore(), freshness: "counts" },
+      timeField: "t",
+      chunk: "1d",
+      workers: 0,
+    };
     const find = (more) =>
       accelerate(collection, { ...options, ...more })
         .find(days(0, 2))

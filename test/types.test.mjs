@@ -25,7 +25,10 @@ function testEverySource(name, check) {
 
   serverTest(`${name}: cold and from the cache`, async () => {
     const cursorOf = async (documents, options, read) =>
-      accelerate(await fill(documents), { ...options, cache: { store: memoryStore(), read } }).find();
+      accelerate(await fill(documents), {
+        ...options,
+        cache: { store: memoryStore(), read, freshness: "counts" },
+      }).find();
     await check((documents, options) => cursorOf(documents, options, false));
 
     const cached = [];

@@ -39,11 +39,11 @@ function timeOfToken(token: unknown): ClusterTime | undefined {
 
 /** Whether the range has more entries than that, by a scan that stops there. Undefined if the user may not look. */
 async function hasMoreEntries(target: Target, since: ClusterTime, entries: number): Promise<boolean | undefined> {
-  const find = { find: "oplog.rs", filter: { ts: { $gt: target.toTimestamp(since) } }, skip: entries, limit: 1 };
+  if (target.routed) return undefined;
+  const command = { count: "oplog.rs", query: { ts: { $gt: target.toTimestamp(since) } }, limit: entries + 1 };
   const options = { ...PLAIN_VALUES, readPreference: "primaryPreferred" } as const;
-  const command = { ...find, projection: { ts: 1 }, singleBatch: true };
-  const reply = target.routed ? undefined : await unlessFailed(target.client.db("local").command(command, options));
-  return reply && reply.cursor.firstBatch.length > 0;
+  const reply = await unlessFailed(target.client.db("local").command(command, options));
+  return reply && reply.n > entries;
 }
 
 /** A stream scans the writes to every collection. Gives 0 where there are too many to begin. */

@@ -18,13 +18,14 @@ export function commandsSuffice({ client, collection, options, readsPrimary }: T
   const { hosts, replicaSet, directConnection, srvHost, loadBalanced, autoEncryption } = client.options;
   const oneServer =
     directConnection || (readsPrimary && !loadBalanced && (replicaSet || (hosts.length === 1 && !srvHost)));
+  if (!oneServer) return false;
   const { session, ...others } = options;
   // A session that only groups operations, as the proxy's does, adds nothing to a command.
   const isBare =
     !session || !(session.inTransaction() || session.snapshotEnabled || session.supports.causalConsistency);
   const plain = isBare && Object.keys(defined(others)).every((name) => UNDERSTOOD.has(name)) && (read.limit ?? 0) >= 0;
   const special = autoEncryption || collection.timeoutMS !== undefined || Array.isArray(read.projection);
-  return Boolean(oneServer) && plain && !special;
+  return plain && !special;
 }
 
 class Batch implements Page {

@@ -41,10 +41,10 @@ async function withCursor<T>({ origin, filter, sort }: Query, use: (cursor: Open
   const parsed = parseQuery(filter);
   const store = await storing;
   // A large sort would otherwise load DuckDB, which is left for SQL.
-  const options = { ...origin, merge: "core" } as const;
-  const collection = await ("url" in origin
-    ? open(origin.url, { ...options, cache: store ? { store } : false })
-    : open(origin.files, options));
+  const { url, files, ...options } = { url: undefined, files: undefined, ...origin, merge: "core" } as const;
+  const collection = await (url === undefined
+    ? open(files ?? [], options)
+    : open(url, { ...options, cache: store ? { store } : false }));
   const cursor = collection.find(parsed);
   return use(sort ? cursor.sort(sort.field, sort.descending ? -1 : 1) : cursor).finally(() => collection.close());
 }
