@@ -79,11 +79,21 @@ test("the report of the public interface is current", async () => {
   assert.equal(await succeed("node", ["scripts/api-report.mjs"]), read("docs/api-report.txt"), advice);
 });
 
-test("the check of imports finds one that points the wrong way", async () => {
+test("the tables of options are those of the library", () => succeed("node", ["scripts/option-docs.mjs", "--check"]));
+
+test("the linter finds an import that points the wrong way, reaches Node, or closes a circle", async () => {
   const folder = newFolder();
-  mkdirSync(join(folder, "schema"));
-  writeFileSync(join(folder, "schema/a.ts"), 'import {\n  run,\n} from "../execution/run.js";\nimport "node:fs";\n');
-  const { status, stdout } = await run("node", ["scripts/check-imports.mjs", `${folder}/`]);
+  const files = {
+    "src/schema/up.ts": 'import type { Run } from "../execution/run.js";\nimport "node:fs";\n\nexport type Up = Run;\n',
+    "src/execution/run.ts": 'import type { Up } from "../schema/up.js";\n\nexport type Run = Up[];\n',
+    ...Object.fromEntries(["biome.json", "biome-layers.jsonc", ".gitignore"].map((name) => [name, read(name)])),
+  };
+  for (const [path, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), text);
+  }
+  const { status, stderr } = await run(join(ROOT, "node_modules/.bin/biome"), ["lint", "src"], { cwd: folder });
   assert.equal(status, 1);
-  assert.match(stdout, /execution\/run\.js, which is not below it\n.*imports node:fs/);
+  for (const rule of ["noRestrictedImports", "noNodejsModules", "noImportCycles"])
+    assert.match(stderr, new RegExp(`up.ts.*${rule}`));
 });
