@@ -237,7 +237,7 @@ test("a job that was edited, or is of a later format, is never run, and does not
   hurry();
   for (const [edit, reason] of [
     [({ order }) => ({ order: order.replace(collection.namespace, "test.other") }), /no claim/],
-    [() => ({ format: 2 }), /format/],
+    [() => ({ format: 3 }), /format/],
   ]) {
     const folder = newPath("edited");
     const exporting = exportTo(folder, collection);

@@ -19,7 +19,7 @@ export async function hashOf(value: unknown): Promise<string> {
 /** The spans whose manifests are sound, newest first. */
 export async function readSpans(store: Store, files: readonly StoredFile[]): Promise<Span[]> {
   const manifests = files.filter(({ key }) => parseKey(key)?.isManifest);
-  // Their checksums need it.
+  // Checking a manifest's checksum needs the core.
   if (manifests.length > 0) await prepareCore();
   const spans: Span[] = [];
   for (let next = 0; next < manifests.length; next += READS_AT_ONCE) {

@@ -23,7 +23,7 @@ export function whyUnprovable({ clock, unwatched }: ChangeQuery["facts"]): strin
   return clock?.epoch ? undefined : (unwatched ?? "the server gives no change stream");
 }
 
-/** Why a copy's rows may not be ones that this server's log leads on from. */
+/** Why the server's history may not contain the copy's checkpoint, if it may not. */
 function whyDetached({ checkpoint }: Copy, clock: Clock): string | undefined {
   if (!checkpoint) return undefined;
   if (checkpoint.epoch && checkpoint.epoch !== clock.epoch)

@@ -53,7 +53,7 @@ async function readSchema(path: string): Promise<Schema> {
   }
 }
 
-/** Opens the source, lends its cursor, and closes it again. Ctrl-C aborts the run, so that nothing is left half-written. */
+/** Opens the source, calls `use` with its cursor, and closes it again. Ctrl-C aborts the run, so that nothing is left half-written. */
 export async function withCursor<T>(
   source: string,
   flags: SourceFlags,

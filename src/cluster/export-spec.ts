@@ -12,7 +12,7 @@ import { parseSort } from "../query/sort.js";
 import { BSON } from "../runtime/bson.js";
 import { DriverServer } from "../sources/driver/server.js";
 
-/** Every job carries the order. */
+/** Every job carries the whole spec. */
 const MAX_SPEC_BYTES = 1 << 20;
 /** The options of `find()` whose values are compared with documents, and so must keep their exact types. */
 const TYPED_OPTIONS = ["let", "min", "max", "comment"];

@@ -14,7 +14,7 @@ export class Unfit extends Error {
   }
 }
 
-/** Of a worker's own rights, connections or disks. */
+/** Whether an error comes from the worker's own rights, connections or disks. */
 function isLocal(error: unknown): boolean {
   if (!(error instanceof Error)) return false;
   if (hasCode(error, "UNAUTHORIZED", "RETRIES_EXHAUSTED", "MISSING_DEPENDENCY")) return true;

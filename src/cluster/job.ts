@@ -74,7 +74,7 @@ async function check<T>(step: () => T | Promise<T>): Promise<T> {
 
 export class JobRunner {
   readonly #config: WorkerConfig;
-  /** The latest order whose collection was found to be this worker's. */
+  /** The digest of the latest spec whose collection was found to be this worker's. */
   #checked: string | undefined;
 
   constructor(config: WorkerConfig) {

@@ -33,7 +33,7 @@ export interface JobResult {
   readonly stats: Stats;
 }
 
-/** A hash in which each worker that cannot do an export says why. `order` is the digest of the export's order. */
+/** A hash in which each worker that cannot do an export says why. `order` is the digest of the export's spec. */
 export const declinesKey = (queue: QueueBase, order: string): string => queue.toKey(`declines:${order}`);
 
 /** BullMQ keeps only an error's message, so the code goes in there. */

@@ -22,7 +22,7 @@ const DEFAULT_CHUNKS = 2;
 const MAX_LOST_WORKERS = 3;
 
 export interface WorkerOptions extends QueueOptions, Pick<Options, "workers" | "memoryLimitMb"> {
-  /** The worker's own way to the database: a URI, or a client, which is left open. */
+  /** The worker's own connection to the database: a URI, or a client, which is left open. */
   uri?: string;
   client?: MongoClient;
   /** In place of the `AWS_` variables. */

@@ -125,7 +125,7 @@ function releaseOnce(id: number, run: RunTask, done: (() => void) | undefined): 
   return () => (released ??= run("release", { id }).then(done, done));
 }
 
-/** One query's way to the core. */
+/** Runs one query's tasks, on the calling thread or on a worker. */
 export class Compute {
   readonly #used = new Set<PooledWorker>();
   readonly #limit: number;
@@ -156,7 +156,7 @@ export class Compute {
         return await (worker?.run ?? runHere)(name, params, buffers, leaveOpen);
       } catch (error) {
         if (!worker || !hasCode(error, "WORKER_DIED")) throw error;
-        // Workers that are killed together are found dead one by one, which is one mishap and not several.
+        // Workers that are killed together are found dead one by one, which counts as one death.
         if (worker.number < startedAtLastDeath) continue;
         if (++deaths === MAX_DEATHS) throw error;
         startedAtLastDeath = workersStarted;

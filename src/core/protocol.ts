@@ -1,4 +1,4 @@
-/** The jobs that the Rust core takes and the reports that it gives. Each mirrors a struct there. */
+/** The parameters that the Rust core takes and the reports that it gives. Each mirrors a struct there. */
 
 import type { Projection } from "../query/projection.js";
 import type { Region } from "../query/region.js";

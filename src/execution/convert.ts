@@ -58,7 +58,7 @@ interface Converted {
 
 const bsonBytesOf = (page: Page): number => (page.kind === "bson" ? page.bytes.length : page.bsonBytes);
 
-/** The one place where the kinds of page part ways. */
+/** Tells the core which kind of page it is given. */
 function inputOf(page: Page): ConvertParams["input"] {
   return page.kind === "bson" ? { kind: "page", framing: page.framing } : { kind: "shard", layout: page.layout };
 }

@@ -1,4 +1,4 @@
-/** A query from start to end: plan it, execute the plan, and say why if its result looks like a typo's. */
+/** A query from start to end: plan it, execute the plan, and explain an empty result that a typo may have caused. */
 
 import type { Document } from "../bson/values.js";
 import { deserialize } from "../bson/values.js";

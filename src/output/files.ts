@@ -44,7 +44,7 @@ function abortOf(scope: Scope | undefined): OnAbort | undefined {
 export async function isOccupied(location: string, s3: S3Options | undefined, scope: Scope): Promise<boolean> {
   if (!isS3(location)) return holdsData(location);
   const { client, key } = connectS3(location, s3, abortOf(scope));
-  // One who may only write cannot tell.
+  // Credentials that may only write cannot tell, so something is assumed to be there.
   return headObject(client, key).then(Boolean, () => true);
 }
 

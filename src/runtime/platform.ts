@@ -1,5 +1,5 @@
 /**
- * The files of this folder are Node's. The build for another runtime takes a file of the same name from that
+ * A source file is Node's. The build for another runtime takes a file of the same name from that
  * runtime's subfolder, or from `web/`, where there is one; `rollup.config.mjs` has the order.
  */
 

@@ -1,4 +1,4 @@
-/** The questions about a server's data that are one pipeline each, however the pipeline reaches it. */
+/** The probes of planning that are one aggregation each, whether it goes through the driver or over HTTP. */
 
 import type { Document } from "../bson/values.js";
 import { type Filter, timeOf } from "../query/filter.js";

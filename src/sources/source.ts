@@ -132,14 +132,14 @@ export interface Facts {
   readonly averageBytes?: number;
   /** Where it was asked for, and the collection's changes can be followed. */
   readonly clock?: Clock;
-  /** Why they cannot be, if they cannot. */
+  /** Why the collection's changes cannot be followed, if they cannot. */
   readonly unwatched?: string;
 }
 
 export type Size = Pick<Facts, "documents" | "averageBytes">;
 
 export interface Inspection {
-  /** Given, it is not asked for again. */
+  /** A size that is already known is not asked for again. */
   readonly size?: Size;
   readonly clock?: boolean;
 }

@@ -28,7 +28,7 @@ import { dataFilesIn, sourceFileOf } from "./stored.js";
 export interface Archived extends Result {
   /** Throws unless these files hold every old row where it was, since files are replaced one by one. */
   checkPlaces(files: readonly { path: string; rows: number }[]): void;
-  /** The run that read the source. */
+  /** The plan by which the source was read. */
   readonly read: Result["plan"];
 }
 

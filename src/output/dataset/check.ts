@@ -1,4 +1,4 @@
-/** What `open()` makes of a data set's manifest. */
+/** Checks a data set against its manifest when it is opened. */
 
 import { Xlr8Error } from "../../errors.js";
 import { warn } from "../../runtime/warn.js";

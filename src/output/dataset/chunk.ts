@@ -1,4 +1,4 @@
-/** The chunk function: one span of a query into its partitions' files. It is the same here and on a worker. */
+/** Exports one chunk: reads its time range and writes its partitions' files, in this process or on a worker. */
 
 import { checkpointAt } from "../../changes/verdict.js";
 import type { Block } from "../../core/blocks.js";
@@ -41,14 +41,14 @@ export interface ExportTask {
 }
 
 export interface Job {
-  /** Rises through a run. */
+  /** Jobs are numbered in the order in which a run makes them. */
   readonly number: number;
   readonly span: TimeRange;
   /** Some documents have an array in the time field. */
   readonly arrays: boolean;
-  /** The span's files as they are now. */
+  /** The range's files as they are now. */
   readonly files: readonly DataFile[];
-  /** Of the whole data set, as far as it has been seen. */
+  /** The fields and types of the whole data set, as far as it has been seen. */
   readonly shape: Shape | null;
 }
 
@@ -61,7 +61,7 @@ export interface Destination {
 
 async function* noBlocks(): AsyncGenerator<Block> {}
 
-/** Reads the whole span, and writes only the files whose digests differ. */
+/** Reads the whole range, and writes only the files whose digests differ. */
 export async function exportChunk(
   task: ExportTask,
   job: Job,
@@ -83,7 +83,7 @@ export async function exportChunk(
   const needs = { partition, checkpoint: true, partial: job.span !== "all" };
   const archived = task.keep ? await runWithArchive(query, needs, wholeShape, destination.folder, run) : undefined;
   const rows = archived ?? (await runQuery({ ...query, filter }, needs, run, wholeShape));
-  // Rows from a cache are of no known time.
+  // Rows from a trusted cache have no checkpoint.
   const facts = cache ? undefined : (archived?.read ?? rows.plan).facts;
   if (task.uuid && facts && facts.uuid !== "" && facts.uuid !== task.uuid)
     throw replaced(run.client.server?.namespace ?? "");
@@ -105,7 +105,7 @@ export async function exportChunk(
     start,
     digest: digestOf([content, rows, columns, task.view]),
   });
-  // An array of dates can come with any span, but belongs to the undated one.
+  // An array of dates can come with any range, but belongs to the undated one.
   const own = rows.groups.filter(({ start }) => holds(job.span, start));
   const wanted = new Map<Group | undefined, Omit<DataFile, "bytes">>(
     own.map((group) => [

@@ -1,4 +1,4 @@
-/** What an export is of, as the server describes it before any row is read. */
+/** The collection being exported, as the server describes it before any row is read. */
 
 import { hashOf } from "../../cache/entry.js";
 import { factsOf } from "../../planning/facts.js";
@@ -14,7 +14,7 @@ export interface ExportSource {
   readonly request: Request;
   readonly server: Server;
   readonly facts: Facts;
-  /** Of all that decides which rows are in which file, but for `bounds`. */
+  /** A hash of all that decides which rows are in which file, except `bounds`. */
   readonly digest: string;
   /** Stored apart, so that a range that slides from night to night spoils only its ends. */
   readonly bounds: TimeRange;

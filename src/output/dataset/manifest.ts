@@ -11,7 +11,7 @@ const FORMAT = 1;
 
 /** It is there exactly when the folder's Parquet files are one whole data set. */
 export const MANIFEST = "_xlr8_manifest.json";
-/** What is under this is of a run that has not ended. */
+/** Holds the files of a run that has not ended. */
 export const WORK = "_xlr8/";
 export const CLAIM = `${WORK}claim.json`;
 export const START = `${WORK}start.json`;
@@ -20,13 +20,13 @@ export interface DataFile {
   readonly path: string;
   readonly rows: number;
   readonly bytes: number;
-  /** Of its window. */
+  /** The start of its window. */
   readonly start: number | null;
-  /** Of its documents, its columns and how they were written. */
+  /** A hash of its documents, its columns and how they were written. */
   readonly digest: string;
 }
 
-/** What one reading of a span left behind. */
+/** The manifest's record of one exported chunk. */
 export interface ChunkRecord {
   readonly span: TimeRange;
   readonly files: readonly DataFile[];

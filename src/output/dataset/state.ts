@@ -28,7 +28,7 @@ export interface State {
   readonly contents: Contents | undefined;
   /** The files whose content is known, by path. */
   readonly files: ReadonlyMap<string, DataFile>;
-  /** Of the whole data set, as far as it has been seen. */
+  /** The fields and types of the whole data set, as far as it has been seen. */
   readonly shape: Shape | null;
   /** It has a manifest, or is on its way to one. */
   readonly managed: boolean;

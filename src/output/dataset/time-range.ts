@@ -1,4 +1,4 @@
-/** A chunk's share of a data set, in a form that JSON can hold. */
+/** The time range of a data set's chunk, in a form that JSON can hold. */
 
 import { type Filter, regionCondition } from "../../query/filter.js";
 import { dated, EVERYTHING, type Range, type Region, UNDATED } from "../../query/region.js";
@@ -34,7 +34,7 @@ export function byStart(a: { span: TimeRange }, b: { span: TimeRange }): number 
 }
 
 /**
- * Matches at least the span's documents. An array of dates has no window, though it matches ranges; asking for
+ * Matches at least the range's documents. An array of dates has no window, though it matches ranges; asking for
  * arrays takes a scan, so that is done only where the index says that there are some.
  */
 export function conditionOf(span: TimeRange, field: string | undefined, arrays: boolean): Filter | undefined {

@@ -105,7 +105,7 @@ export class Update {
       if (this.#files.get(file.path)?.digest !== file.digest) this.written.add(file.path);
       this.#files.set(file.path, file);
     }
-    // The plan took the index to hold no array, and one may have been written between then and the read.
+    // An array of dates written since planning would have been missed, so the checkpoint is that of the plan.
     const planned = checkpointAt(this.#setup.origin?.facts.clock);
     const stale = job.span === "undated" && planned && chunk.checkpoint && isBefore(planned, chunk.checkpoint);
     this.chunks = withChunk(this.chunks, stale ? { ...chunk, checkpoint: planned } : chunk);

@@ -171,6 +171,6 @@ async function publish(folder: Folder, gone: readonly string[], manifest: Manife
   if (gone.length > 0 || !manifest) await folder.delete(MANIFEST);
   await forEachKey(gone, (key) => folder.delete(key));
   if (manifest) await writeRecord(folder, MANIFEST, manifest);
-  // Receipts are believed only beside their start, so that goes first.
+  // Receipts are ignored without their start record, so that is deleted first.
   await folder.delete(START);
 }

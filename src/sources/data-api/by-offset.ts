@@ -7,7 +7,7 @@ import { type Ask, type Position, shifted } from "./pager.js";
 
 export type AskAt = (skip: number) => Ask;
 
-/** What a document is known again by. `key` is an `_id` that ends the order, and so must be unique. */
+/** What identifies a document across pages. `key` is an `_id` that ends the order, and so must be unique. */
 export type Likeness = "key" | "_id" | "bytes";
 
 export class ByOffset implements Position {

@@ -16,7 +16,7 @@ import { type Action, BSON_TYPE, CARRIED_OPTIONS, EJSON_TYPE } from "./protocol.
 const ANSWER_PAGE_BYTES = 1 << 20;
 /** Batches are sized from `memoryLimitMb`, as they are for the driver, and the other is applied here. */
 const LOCAL_OPTIONS = ["batchSize", "ignoreUndefined"];
-/** Those that bear on a question about the query, such as a count. */
+/** The options that also apply to a probe, such as a count. */
 const QUESTION_OPTIONS = ["collation", "comment", "maxTimeMS", "let"];
 
 /** Any v1 server answers this. It shows whether dates survive, and whether strings compare by their bytes. */
@@ -45,12 +45,12 @@ export class Channel {
     this.ignoreUndefined = find.ignoreUndefined === true;
   }
 
-  /** Ends the questions of this run. */
+  /** Ends this run's requests. */
   get signal(): AbortSignal {
     return this.#abandoned.signal;
   }
 
-  get questionOptions(): Document {
+  get probeOptions(): Document {
     return Object.fromEntries(QUESTION_OPTIONS.map((name) => [name, this.options[name]]));
   }
 
@@ -94,7 +94,7 @@ export class Channel {
     throw notUnderstood(`it is ${reply.isBson ? "" : "not "}BSON, unlike the server's earlier replies`);
   }
 
-  /** For a question whose answer is small. */
+  /** For a request whose answer is small. */
   async ask<Row = Document>(action: Action, fields: Document): Promise<Row[]> {
     await this.isProxy();
     return decodeAll(this.send(action, this.body(fields), ANSWER_PAGE_BYTES, this.signal));

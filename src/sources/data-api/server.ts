@@ -1,4 +1,4 @@
-/** Answers questions about the data: by v1's `aggregate` where that can, and else by the proxy's `inspect`. */
+/** Answers planning's probes: by v1's `aggregate` where that can, and else by the proxy's `inspect`. */
 
 import type { Document } from "../../bson/values.js";
 import type { ClusterTime } from "../../query/cluster-time.js";
@@ -46,7 +46,7 @@ export class DataApiServer extends AggregateProbes implements Server {
     return (typeof concern === "string" ? concern : concern?.level) === "snapshot";
   }
 
-  /** Until a server is known to be our proxy, every question is a plain query, which reading would repeat. */
+  /** Until a server is known to be our proxy, every probe is a plain query, which reading would repeat. */
   isFatal(error: unknown): boolean {
     return isFatal(error) || (isTransient(error) && this.#channel.endpoint.dialect !== "proxy");
   }
@@ -74,8 +74,8 @@ export class DataApiServer extends AggregateProbes implements Server {
 
   async explain(filter: Filter, sort?: readonly SortEntry[]): Promise<Access> {
     if (!(await this.#channel.isProxy())) throw new HttpFailure("UNSUPPORTED", UNKNOWN_INDEXES, "refusal");
-    const { questionOptions, options } = this.#channel;
-    return this.#inspectOne("plan", { ...questionOptions, filter, sort: sort && new Map(sort), hint: options.hint });
+    const { probeOptions, options } = this.#channel;
+    return this.#inspectOne("plan", { ...probeOptions, filter, sort: sort && new Map(sort), hint: options.hint });
   }
 
   async count(filter: Filter, given: { hint?: string; limit?: number; maxTimeMS?: number } = {}): Promise<number> {
@@ -106,6 +106,6 @@ export class DataApiServer extends AggregateProbes implements Server {
   }
 
   protected aggregate<Row>(pipeline: Document[], options: Document = {}): Promise<Row[]> {
-    return this.#channel.ask<Row>("aggregate", { ...this.#channel.questionOptions, ...options, pipeline });
+    return this.#channel.ask<Row>("aggregate", { ...this.#channel.probeOptions, ...options, pipeline });
   }
 }

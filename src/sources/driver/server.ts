@@ -109,7 +109,7 @@ export class DriverServer extends AggregateProbes implements Server {
     }
   }
 
-  /** Teaches the target the driver's Timestamp class, for a read that names a time which another source has read. */
+  /** Gets the driver's Timestamp class, for a read that names a time which another source has read. */
   async learnTime(): Promise<void> {
     const time = (await hello(this.#target, this.#target.readPreference)).lastWrite?.opTime?.ts;
     if (!time) throw new Xlr8Error("UNSUPPORTED", "afterClusterTime needs a replica set");
@@ -121,7 +121,7 @@ export class DriverServer extends AggregateProbes implements Server {
   }
 
   protected aggregate<Row>(pipeline: Document[], { hint }: { hint?: string | Document } = {}): Promise<Row[]> {
-    const options = { ...this.#target.questionOptions, batchSize: 100_000, ...(hint && { hint }) };
+    const options = { ...this.#target.probeOptions, batchSize: 100_000, ...(hint && { hint }) };
     return this.#target.collection.aggregate<Row & Document>(pipeline, options).toArray();
   }
 }

@@ -3,7 +3,7 @@ import type { Document } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
 import type { ClusterTime } from "../../query/cluster-time.js";
 
-/** Our own questions need plain values, whatever the user's client is set to give. */
+/** Our own commands need plain values, whatever the user's client is set to give. */
 export const PLAIN_VALUES = { raw: false, promoteValues: true, promoteLongs: true, useBigInt64: false } as const;
 
 interface MongooseCollection {
@@ -59,8 +59,8 @@ export class Target {
     return typeof concern === "string" ? concern : concern?.level;
   }
 
-  /** What the user's query runs under, for the questions that we ask about it. */
-  get questionOptions(): FindOptions {
+  /** The options of the user's query that also apply to the probes for it. */
+  get probeOptions(): FindOptions {
     const { collation, comment, maxTimeMS, ignoreUndefined, serializeFunctions } = this.options;
     const given = defined({ collation, comment, maxTimeMS, ignoreUndefined, serializeFunctions });
     return { ...given, ...PLAIN_VALUES, readPreference: this.readPreference };
@@ -68,7 +68,7 @@ export class Target {
 
   /** Runs a command that takes a filter, with the query's collation and limits. */
   command(command: Document, wrap = (inner: Document): Document => inner): Promise<Document> {
-    const { collation, comment, maxTimeMS, ...options } = this.questionOptions;
+    const { collation, comment, maxTimeMS, ...options } = this.probeOptions;
     const inner = { ...defined({ collation, comment, maxTimeMS }), ...defined(command) };
     const [name = ""] = Object.keys(command);
     const ignoreUndefined = options.ignoreUndefined ?? this.collection.bsonOptions.ignoreUndefined;

@@ -43,12 +43,12 @@ export function isFatal(error: unknown): boolean {
   return FATAL_NAMES.test(name ?? "") || code === AUTHENTICATION_FAILED;
 }
 
-/** For questions that the user may have no right to ask. A passing failure is thrown, to be tried again. */
+/** For commands that the user may have no right to run. A passing failure is thrown, to be tried again. */
 export function unlessRefused<T>(answer: Promise<T>): Promise<T | undefined> {
   return answer.catch((error) => (isRefusal(error) && !isFatal(error) ? undefined : Promise.reject(error)));
 }
 
-/** For questions whose answers only make a query faster. */
+/** For commands whose answers only make a query faster. */
 export function unlessFailed<T>(answer: Promise<T>): Promise<T | undefined> {
   return answer.catch((error) => (isFatal(error) ? Promise.reject(error) : undefined));
 }

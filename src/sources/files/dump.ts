@@ -17,7 +17,7 @@ export interface Dump {
 
 const CACHE_LINE = 64;
 const WARMED_BYTES = 16 << 10;
-/** A store that the compiler cannot drop. */
+/** Written to, so that the compiler cannot drop the loads in `warm`. */
 const sink = new Uint8Array(1);
 
 /** Each length leads to the next, so a walk would wait for memory at every document. These loads wait side by side. */

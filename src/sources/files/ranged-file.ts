@@ -1,4 +1,4 @@
-/** One object, read in ranges. Each is of the version that was listed, and is tried again by itself. */
+/** A remote file, read in ranges. For an S3 object each is of the version that was listed, and is retried by itself. */
 
 import { Xlr8Error } from "../../errors.js";
 import { copyBytes } from "../../runtime/copy.js";

@@ -34,7 +34,7 @@ const isConflict = ({ status, code }: S3Reply): boolean =>
 
 const warned = new Set<string>();
 
-/** One who may list only some prefixes can be refused, rather than told that there is no such object. */
+/** Credentials that may list only some prefixes can be refused, rather than told that there is no such object. */
 function lookAt(client: S3Client, key: string): Promise<Current> {
   return headObject(client, key).catch(async (error) => {
     if (!hasCode(error, "UNAUTHORIZED")) throw error;

@@ -7,7 +7,7 @@ export interface S3Options {
   endpoint?: string;
   /** By default `AWS_REGION` or `AWS_DEFAULT_REGION`. */
   region?: string;
-  /** By default `AWS_ACCESS_KEY_ID`, with its two fellows. With no key at all, requests are not signed. */
+  /** By default `AWS_ACCESS_KEY_ID`, `AWS_SECRET_ACCESS_KEY` and `AWS_SESSION_TOKEN`. With no key at all, requests are not signed. */
   accessKeyId?: string;
   secretAccessKey?: string;
   sessionToken?: string;

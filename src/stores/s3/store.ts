@@ -25,7 +25,7 @@ export function s3Output(address: string, options: S3Options | undefined, onAbor
   return new Upload(client, key);
 }
 
-/** One who may list only some prefixes can be refused, rather than told that there is no such object. */
+/** Credentials that may list only some prefixes can be refused, rather than told that there is no such object. */
 async function isAbsent(client: S3Client, key: string, error: unknown): Promise<boolean> {
   const listed = isDenied(error) ? await listObjects(client, key).catch(() => undefined) : undefined;
   return listed?.every((object) => object.key !== key) ?? false;
