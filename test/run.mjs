@@ -45,7 +45,7 @@ const tools = [
   await seaweedBinary(),
 ];
 const only = process.argv.slice(2);
-const files = readdirSync(folder)
+const files = readdirSync(folder, { recursive: true })
   .filter((name) => name.endsWith(".test.mjs") && (only.length === 0 || only.some((word) => name.includes(word))))
   .sort((a, b) => rank(b) - rank(a))
   .map((name) => folder + name);
