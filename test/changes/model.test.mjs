@@ -5,7 +5,7 @@ import { accelerate, memoryStore, open } from "xlr8-wasm";
 import { assertRowsOfFind, assertSameSet, day, days, newFolder, property, readings } from "../support/helpers.mjs";
 import { backups, eventually, useServer } from "../support/server.mjs";
 
-const servers = await Promise.all([useServer(), useServer({ members: 1 })]);
+const servers = await Promise.all([0, 1].map((members) => useServer({ members, restarts: true })));
 
 const id = fc.nat(70);
 const time = fc.integer({ min: 0, max: 40 }).map((quarter) => day(quarter / 4));

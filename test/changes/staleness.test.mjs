@@ -7,7 +7,7 @@ import { backups, eventually, useServer } from "../support/server.mjs";
 
 const [standalone, single, triple] = await Promise.all([
   useServer(),
-  useServer({ members: 1 }),
+  useServer({ members: 1, restarts: true }),
   useServer({ members: 3 }),
 ]);
 const { test } = standalone;

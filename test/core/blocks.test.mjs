@@ -1,4 +1,4 @@
-// Rows leave the core through our own IPC writer and reader, and a table's wait in parcels on the way.
+// Rows leave the core through our own IPC writer and reader, and a table's wait in ports on the way.
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { tableFromIPC, tableToIPC } from "apache-arrow";
@@ -105,11 +105,11 @@ test("an aborted table leaves none of its rows in memory", async () => {
     import { setTimeout as sleep } from "node:timers/promises";
     import { open } from "xlr8-wasm";
     // A port keeps what waits in it until it is closed, and no count of memory shows that.
-    const parcels = new Set();
+    const ports = new Set();
     process.on("worker", (worker) => worker.on("message", ({ value }) => {
-      const parcel = value?.sealed?.parcel;
-      if (parcel instanceof MessagePort) parcels.add(parcel.on("close", () => parcels.delete(parcel)));
-      most = Math.max(most, parcels.size);
+      const port = value?.queued?.queue;
+      if (port instanceof MessagePort) ports.add(port.on("close", () => ports.delete(port)));
+      most = Math.max(most, ports.size);
     }));
     let most = 0;
     const dump = await open(${JSON.stringify(dump)}, { workers: 2, memoryLimitMb: 16 });
@@ -119,8 +119,8 @@ test("an aborted table leaves none of its rows in memory", async () => {
       console.log(await dump.find({}, { sort }).toArrow({ signal: abort.signal, onProgress }).catch(({ code }) => code));
       console.log((await dump.find({}, { sort }).toArrow({ merge: "core" })).numRows);
     }
-    for (let tries = 0; tries < 100 && parcels.size > 0; tries++) await sleep(100);
-    console.log(most > 1, parcels.size);`,
+    for (let tries = 0; tries < 100 && ports.size > 0; tries++) await sleep(100);
+    console.log(most > 1, ports.size);`,
   );
   assert.equal(output, "ABORTED\n20000\nABORTED\n20000\ntrue 0\n");
 });

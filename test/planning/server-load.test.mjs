@@ -23,7 +23,7 @@ async function examinedBy(read) {
 }
 
 async function compare(collection, filter, options, ours = {}) {
-  const plain = await examinedBy(() => collection.find(filter, options).toArray());
+  const plain = await examinedBy(() => collection.find(filter, { ...options, raw: true }).toArray());
   const cursor = accelerate(collection, { timeField: "t", cache: false, ...ours }).find(filter, options);
   const fast = await examinedBy(() => cursor.toArrow());
   assert.equal(fast.result.numRows, plain.result.length);

@@ -4,6 +4,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "n
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { isDeepStrictEqual } from "node:util";
 import { tableFromIPC } from "apache-arrow";
 import { BSON } from "mongodb";
 import { readParquet } from "parquet-wasm";
@@ -70,6 +71,10 @@ export const idsOf = (rows) => (Array.isArray(rows) ? rows : toDocuments(rows)).
 
 /** The same documents, each as often, in any order. */
 export function assertSameSet(actual, expected, message) {
+  // Comparing bytes is several times as fast. Text is needed to show a difference.
+  const bytesOf = (values) =>
+    values.map((value) => BSON.serialize({ value }, { ignoreUndefined: false }).latin1Slice()).sort();
+  if (isDeepStrictEqual(bytesOf(actual), bytesOf(expected))) return;
   assert.deepEqual(actual.map(spelt).sort(), expected.map(spelt).sort(), message);
 }
 

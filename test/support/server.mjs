@@ -8,6 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { BSON, MongoClient } from "mongodb";
 import { startMongod, startSharded } from "../../scripts/mongod.mjs";
 import { newFolder } from "./helpers.mjs";
+import { borrowServer, FLAGS } from "./shared-servers.mjs";
 import { mongodBinary, mongodWithRouter } from "./tools.mjs";
 
 /** Inserts by a message of our own, since the driver cannot write text that is not UTF-8. */
@@ -25,17 +26,20 @@ async function insertBytes(host, collection, documents) {
   assert.deepEqual(BSON.deserialize(reply.subarray(bodyAt)), { n: documents.length, ok: 1 });
 }
 
-/** A server for one test file, and a `test` that skips where there is none. */
+/** A server for one test file, and a `test` that skips where there is none. With `restarts` it is not a shared one. */
 export async function useServer(options = {}) {
   const binary = await (options.sharded ? mongodWithRouter() : mongodBinary());
   const test = (name, ...rest) =>
     plainTest(name, { ...(rest.length > 1 && rest[0]), ...(binary.skip && binary) }, rest.at(-1));
   if (binary.skip) return { test };
 
-  const server = await (options.sharded ? startSharded : startMongod)(binary.path, {
-    ...options,
-    flags: ["--wiredTigerCacheSizeGB", "1", ...(options.flags ?? [])],
-  });
+  const isPlain = !options.sharded && !options.flags && !options.restarts;
+  const server =
+    (isPlain && (await borrowServer(options.members ?? 0))) ||
+    (await (options.sharded ? startSharded : startMongod)(binary.path, {
+      ...options,
+      flags: [...FLAGS, ...(options.flags ?? [])],
+    }));
   const clients = [];
   const connect = (clientOptions = {}, Client = MongoClient) => {
     clients.push(new Client(server.uri, { heartbeatFrequencyMS: 500, ...clientOptions }));

@@ -6,6 +6,7 @@ import { mongosBeside } from "../../scripts/mongod.mjs";
 import { findMongod, findPython } from "../../scripts/tools.mjs";
 
 export async function need(what, get) {
+  if (process.env.XLR8_TEST_QUICK) return { skip: `${what} is not used with --quick` };
   try {
     return { path: await get() };
   } catch (cause) {
