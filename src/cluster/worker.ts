@@ -10,6 +10,7 @@ import { totalOf } from "../output/dataset/manifest.js";
 import { describeRange } from "../output/dataset/time-range.js";
 import { folderAt, locationOf } from "../output/files.js";
 import { type Duration, parseDuration } from "../query/duration.js";
+import { warnOfUnknown } from "../runtime/unknown-options.js";
 import { warn } from "../runtime/warn.js";
 import type { S3Options } from "../stores/s3/config.js";
 import { Decliner } from "./decline.js";
@@ -35,6 +36,11 @@ export interface WorkerOptions extends QueueOptions, Pick<Options, "workers" | "
   lease?: Duration;
   onChunk?: (event: ChunkEvent) => void;
 }
+
+const KNOWN = [
+  ...(["queue", "queueName", "uri", "client", "s3", "allow"] as const),
+  ...(["concurrency", "workers", "memoryLimitMb", "lease", "onChunk"] as const),
+];
 
 export interface ChunkEvent {
   state: "started" | "done" | "failed";
@@ -70,6 +76,7 @@ function configOfWorker(options: WorkerOptions, chunks: number): WorkerConfig {
 
 /** Runs exports' chunks from the queue until it is closed. It fails at once if it cannot reach MongoDB or Redis. */
 export async function startWorker(options: WorkerOptions): Promise<QueueWorker> {
+  warnOfUnknown("startWorker", options, KNOWN);
   const concurrency = checked("concurrency", options?.concurrency) ?? DEFAULT_CHUNKS;
   const lease = parseDuration(options?.lease ?? "15s", "lease", 500);
   const config = configOfWorker(options ?? {}, concurrency);

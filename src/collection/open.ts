@@ -1,6 +1,7 @@
 import { Xlr8Error } from "../errors.js";
 import { locationOf } from "../output/files.js";
 import { toPath } from "../runtime/files.js";
+import { warn } from "../runtime/warn.js";
 import type { RowOf } from "../schema/schema.js";
 import type { Fields } from "../schema/types.js";
 import type { DataApiOptions } from "../sources/data-api/open.js";
@@ -99,5 +100,6 @@ export async function listCollections(
   input: OpenInput,
   options: { database?: string } & S3InputOptions = {},
 ): Promise<CollectionInfo[]> {
+  for (const warning of unknownOptions("open", options)) warn(warning.replace("open()", "listCollections()"));
   return openerOf(input, "list")(input, options);
 }

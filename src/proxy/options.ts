@@ -1,5 +1,6 @@
 import type { MongoClient } from "mongodb";
 import { Xlr8Error } from "../errors.js";
+import { warnOfUnknown } from "../runtime/unknown-options.js";
 import { AllowList } from "./guard.js";
 
 /** One request, when it has ended. Nothing in it is text of the caller's own choosing. */
@@ -40,6 +41,11 @@ export interface ProxyOptions {
   log?: (entry: ProxyLogEntry) => void;
 }
 
+const KNOWN = [
+  ...(["uri", "client", "apiKey", "allow", "origins", "basePath", "log"] as const),
+  ...(["maxBodyBytes", "maxDepth", "timeoutMs", "maxConcurrent"] as const),
+];
+
 const invalid = (message: string): Xlr8Error => new Xlr8Error("INVALID_OPTION", message);
 
 function limit(name: string, value: number | undefined, fallback: number, most: number): number {
@@ -56,6 +62,7 @@ function originOf(text: string): string {
 
 export function settingsOf(options: ProxyOptions) {
   const { apiKey, uri, client, origins = [], basePath = "/", log } = options ?? {};
+  warnOfUnknown("createProxy", options, KNOWN);
   if (typeof apiKey !== "string" || apiKey === "") throw invalid("The proxy needs a key: apiKey");
   if (!/^[!-~]([ -~]*[!-~])?$/.test(apiKey))
     throw invalid("The key must be printable ASCII with no space at either end, to fit in a header");

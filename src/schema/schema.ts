@@ -1,4 +1,5 @@
 import type { Schema as ArrowSchema } from "apache-arrow";
+import { warnOfUnknown } from "../runtime/unknown-options.js";
 import { arrowSchema } from "./arrow.js";
 import { fieldsFromSpec, typeToSpec } from "./kinds/table.js";
 import { type Column, leaves, styled } from "./layout.js";
@@ -54,6 +55,7 @@ export class Schema<const F extends Fields = Fields> {
     if (typeof fields !== "object" || fields === null) {
       throw invalidSchema("A schema needs fields: new Schema({ fields: { name: Types.String() } })");
     }
+    warnOfUnknown("Schema", options, ["fields", "timeField", "flatten"]);
     const entries = fields instanceof Map ? [...fields] : Object.entries(fields);
     const columns = entries.map(([name, type]): Column => {
       checkName(name, `Field "${name}"`);

@@ -3,7 +3,8 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { ObjectId } from "mongodb";
 import { MongoClient as MongoClient6 } from "mongodb6";
-import { accelerate, memoryStore, open, Schema, Types } from "xlr8-wasm";
+import { accelerate, clearCache, listCollections, memoryStore, open, Schema, Types } from "xlr8-wasm";
+import { createProxy } from "xlr8-wasm/proxy";
 import {
   CLI,
   collect,
@@ -167,6 +168,13 @@ test("an unknown option is a warning that names the nearest", async () => {
     assert.deepEqual([said.length, cursor.stats.warnings], [1, said]);
     assert.match(said[0], message);
   }
+  const others = [
+    [() => new Schema({ fields: { t: Types.Timestamp() }, timefield: "t" }), /Schema\(\).*"timefield".*"timeField"/],
+    [() => clearCache({ store: memoryStore(), namspace: "a.b" }), /clearCache\(\).*"namspace".*"namespace"/],
+    [() => createProxy({ client, apiKey: "key", allow: ["a.b"], timeout: 5 }), /createProxy\(\).*"timeout".*"timeoutMs"/],
+    [() => listCollections(uri, { db: "test" }), /listCollections\(\).*"db"/],
+  ];
+  for (const [call, message] of others) assert.match((await warningsOf(call)).join(), message);
   const known = { compression: "none", batchRows: 5, cache: false, extra: undefined };
   assert.deepEqual(await warningsOf(() => accelerate(stored, known).find().toArrow()), []);
 });

@@ -1,6 +1,7 @@
 /** An option that nothing reads is a warning and no error, since programs that pass one must keep working. */
 
 import { isDocument } from "../../bson/values.js";
+import { ignoredOption } from "../../runtime/unknown-options.js";
 import { warn } from "../../runtime/warn.js";
 import { nearest } from "../../util/nearest.js";
 import type { Method, OptionRow } from "./table.js";
@@ -20,7 +21,7 @@ function takenBy(method: Method): string[] {
   ];
 }
 
-function namesInside(outer: string): string[] {
+export function namesInside(outer: string): string[] {
   return ROWS.flatMap(([name]) => (name.startsWith(`${outer}.`) ? [name.slice(outer.length + 1)] : []));
 }
 
@@ -33,7 +34,7 @@ function unknownIn(options: unknown, known: readonly string[], prefix: string, m
     }
     const outer = known.find((one) => namesInside(one).includes(name));
     const near = outer ? `${outer}.${name}` : nearest(name, known)[0];
-    return `${method}() has no option "${prefix}${name}", so it is ignored. The nearest is "${prefix}${near}"`;
+    return ignoredOption(method, prefix + name, prefix + near);
   });
 }
 
