@@ -4,20 +4,20 @@ import { readdirSync, readFileSync } from "node:fs";
 
 const rust = new URL("../rust/", import.meta.url);
 
+/** Everything that goes into the module: the workspace's own files, and each crate without its tests. */
+function sourceFiles() {
+  const crates = JSON.parse(readFileSync(new URL("Cargo.toml", rust), "utf8").match(/^members = (.*)$/m)[1]);
+  const ofCrate = (crate) =>
+    readdirSync(new URL(crate, rust), { recursive: true })
+      .map((name) => name.replaceAll("\\", "/"))
+      .filter((name) => /\.(rs|h|toml)$/.test(name) && !name.startsWith("tests/"))
+      .map((name) => `${crate}/${name}`);
+  return ["Cargo.toml", "Cargo.lock", "../scripts/build-wasm.sh", ...crates.flatMap(ofCrate).sort()];
+}
+
 function sourceHash() {
-  const sources = readdirSync(new URL("src", rust), { recursive: true })
-    .filter((name) => name.endsWith(".rs"))
-    .map((name) => `src/${name.replaceAll("\\", "/")}`);
-  const headers = readdirSync(new URL("libc", rust)).map((name) => `libc/${name}`);
   const hash = createHash("sha256");
-  for (const name of [
-    "Cargo.toml",
-    "Cargo.lock",
-    "build.rs",
-    ...headers.sort(),
-    "../scripts/build-wasm.sh",
-    ...sources.sort(),
-  ]) {
+  for (const name of sourceFiles()) {
     hash.update(`${name}\0`).update(readFileSync(new URL(name, rust)));
   }
   return hash.digest("hex");

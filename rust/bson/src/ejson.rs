@@ -5,9 +5,11 @@ use std::io::Write;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use chrono::{DateTime, SecondsFormat, TimeDelta};
 
-use super::decimal::Decimal;
-use super::{Value, deeper, is_utf8, object_id_hex, tag};
+use crate::bytes::is_utf8;
+use crate::decimal::Decimal;
 use crate::error::Result;
+use crate::object_id::object_id_hex;
+use crate::value::{Value, deeper, tag};
 
 const YEAR_10000: i64 = 253_402_300_800_000;
 

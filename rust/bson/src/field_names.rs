@@ -3,8 +3,9 @@
 
 use std::collections::HashMap;
 
-use super::split_name;
+use crate::bytes::same_bytes;
 use crate::error::Result;
+use crate::value::split_name;
 
 /// Stands for the start of a document, and for a name with no slot.
 pub const NO_SLOT: usize = usize::MAX;
@@ -47,25 +48,6 @@ impl Guess {
         let last = first_word(&name[name.len().saturating_sub(8)..]);
         let mask = u64::MAX >> (8 * 8usize.saturating_sub(name.len()));
         Self { first: first_word(name), mask, last, length: name.len(), slot }
-    }
-}
-
-/// `==` for short slices. In WASM the built-in is a call to a byte loop.
-#[inline(always)]
-pub fn same_bytes(a: &[u8], b: &[u8]) -> bool {
-    if a.len() != b.len() {
-        return false;
-    }
-    fn word<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
-        bytes[at..].first_chunk().copied().unwrap_or([0; N])
-    }
-    let long = |at| u64::from_le_bytes(word(a, at)) == u64::from_le_bytes(word(b, at));
-    let short = |at| u32::from_le_bytes(word(a, at)) == u32::from_le_bytes(word(b, at));
-    match a.len() {
-        0..4 => a.iter().zip(b).all(|(x, y)| x == y),
-        length @ 4..8 => short(0) && short(length - 4),
-        length @ 8..=16 => long(0) && long(length - 8),
-        length => (0..length - 8).step_by(8).all(long) && long(length - 8),
     }
 }
 

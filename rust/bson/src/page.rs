@@ -2,8 +2,8 @@
 
 use serde::Deserialize;
 
-use super::{Value, split_name, tag};
 use crate::error::{Error, Result};
+use crate::value::{Value, split_name, tag};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -82,4 +82,38 @@ pub fn documents(page: &[u8], framing: Framing) -> Result<Vec<Value<'_>>> {
 pub fn offset_in(page: &[u8], document: Value) -> Option<usize> {
     let start = document.bytes.as_ptr();
     page.as_ptr_range().contains(&start).then(|| start as usize - page.as_ptr() as usize)
+}
+
+/// An error, and which document it is about.
+pub struct Failure {
+    pub error: Error,
+    pub document: Option<usize>,
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self { error, document: None }
+    }
+}
+
+impl Failure {
+    /// The error, with the offset of its document in `page`.
+    pub fn located(self, page: &[u8], documents: &[Value]) -> Error {
+        match self.document.and_then(|index| offset_in(page, documents[index])) {
+            Some(offset) => self.error.at(offset),
+            None => self.error,
+        }
+    }
+}
+
+pub type Outcome<T> = std::result::Result<T, Failure>;
+
+/// Runs `step` on each document, and names the one that fails.
+#[inline]
+pub fn each<'a>(documents: &[Value<'a>], mut step: impl FnMut(Value<'a>) -> Result<()>) -> Outcome<()> {
+    let mut numbered = documents.iter().enumerate();
+    numbered.try_for_each(|(index, &document)| {
+        warm_ahead(documents, index);
+        step(document).map_err(|error| Failure { error, document: Some(index) })
+    })
 }

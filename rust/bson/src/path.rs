@@ -1,7 +1,7 @@
 //! Dotted paths, followed as MongoDB's queries follow them.
 
-use super::{Value, tag};
 use crate::error::Result;
+use crate::value::{Value, tag};
 
 /// The array index that a part of a path spells, if it spells one.
 pub fn as_index(part: &str) -> Option<usize> {

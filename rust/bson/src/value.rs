@@ -1,13 +1,6 @@
 //! BSON read in place. Every length is checked before it is used.
 
-pub mod decimal;
-pub mod ejson;
-pub mod keys;
-pub mod page;
-pub mod path;
-pub mod rewrite;
-pub mod write;
-
+use crate::bytes::same_bytes;
 use crate::error::{Code, Error, Result};
 
 /// MongoDB itself stops at 200 levels; dumps from old servers go deeper.
@@ -45,7 +38,7 @@ pub const OLD_BINARY_SUBTYPE: u8 = 2;
 
 /// Parquet files hold times finer than BSON's milliseconds. Inside the core those travel as binary values that
 /// start like this, followed by milliseconds and the nanoseconds left over.
-const FINE_TIME_HEAD: [u8; 13] = *b"\x14\0\0\0\xFExlr8time";
+pub(crate) const FINE_TIME_HEAD: [u8; 13] = *b"\x14\0\0\0\xFExlr8time";
 
 /// The name that MongoDB's `$type` uses.
 pub fn type_name(tag: u8) -> &'static str {
@@ -261,7 +254,7 @@ impl<'a> Value<'a> {
         let mut rest = self.body();
         while let Some((&tag, after_tag)) = rest.split_first() {
             if let Some((name, [0, after_name @ ..])) = after_tag.split_at_checked(wanted.len())
-                && keys::same_bytes(name, wanted)
+                && same_bytes(name, wanted)
             {
                 return Ok(Some(Value::read(tag, after_name)?.0));
             }
@@ -313,52 +306,10 @@ impl<'a> Iterator for Elements<'a> {
     }
 }
 
-#[inline(always)]
-pub fn is_utf8(bytes: &[u8]) -> bool {
-    // Most text is short and ASCII, which two overlapping words show.
-    const HIGH_BITS: u64 = 0x8080_8080_8080_8080;
-    let ends = match (bytes.first_chunk(), bytes.last_chunk(), bytes.first_chunk(), bytes.last_chunk()) {
-        _ if bytes.len() > 16 => HIGH_BITS,
-        (Some(first), Some(last), ..) => u64::from_le_bytes(*first) | u64::from_le_bytes(*last),
-        (.., Some(first), Some(last)) => (u32::from_le_bytes(*first) | u32::from_le_bytes(*last)).into(),
-        _ => bytes.iter().fold(0, |all, byte| all | byte).into(),
-    };
-    ends & HIGH_BITS == 0 || is_long_utf8(bytes)
-}
-
-#[inline(never)]
-fn is_long_utf8(bytes: &[u8]) -> bool {
-    bytes.is_ascii() || simdutf8::basic::from_utf8(bytes).is_ok()
-}
-
 /// The double that equals this integer, if there is one.
 #[inline(always)]
 pub fn exact_double(integer: i64) -> Option<f64> {
     let double = integer as f64;
     // 2^63 would saturate back to i64::MAX and pass for it.
     (double as i64 == integer && integer != i64::MAX).then_some(double)
-}
-
-#[inline(always)]
-pub fn object_id_hex(id: [u8; 12]) -> [u8; 24] {
-    let mut hex = [0; 24];
-    for (four, eight) in id.chunks_exact(4).zip(hex.chunks_exact_mut(8)) {
-        // Spread four bytes over eight nibbles, then turn all eight into digits at once.
-        let mut word = u64::from(u32::from_le_bytes([four[0], four[1], four[2], four[3]]));
-        word = (word | word << 16) & 0x0000_FFFF_0000_FFFF;
-        word = (word | word << 8) & 0x00FF_00FF_00FF_00FF;
-        word = (word >> 4 | word << 8) & 0x0F0F_0F0F_0F0F_0F0F;
-        let letters = (word + 0x0606_0606_0606_0606) >> 4 & 0x0101_0101_0101_0101;
-        eight.copy_from_slice(&(word + 0x3030_3030_3030_3030 + letters * 39).to_le_bytes());
-    }
-    hex
-}
-
-/// The inverse of `object_id_hex`, in either case of letters.
-#[inline]
-pub fn object_id_from_hex(hex: &[u8]) -> Option<[u8; 12]> {
-    let hex: &[u8; 24] = hex.try_into().ok()?;
-    let nibble = |digit: u8| (digit & 15) + (digit >> 6) * 9;
-    let all_digits = hex.iter().fold(true, |all, digit| all & digit.is_ascii_hexdigit());
-    all_digits.then(|| std::array::from_fn(|at| nibble(hex[2 * at]) << 4 | nibble(hex[2 * at + 1])))
 }

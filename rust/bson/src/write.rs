@@ -1,29 +1,8 @@
 //! Writing BSON into a growing buffer.
 
-use super::{FINE_TIME_HEAD, Value, tag};
+use crate::bytes::append;
 use crate::error::Result;
-
-/// `extend_from_slice` for slices that are mostly short. In WASM a copy of unknown length is a call out of the
-/// module, which costs more than two overlapping moves of a fixed size.
-#[inline(always)]
-pub fn append(out: &mut Vec<u8>, bytes: &[u8]) {
-    #[inline(always)]
-    fn both_ends<const N: usize>(out: &mut Vec<u8>, bytes: &[u8]) {
-        if let (Some(first), Some(last)) = (bytes.first_chunk::<N>(), bytes.last_chunk::<N>()) {
-            let last_start = out.len() + bytes.len() - N;
-            out.extend_from_slice(first);
-            out.truncate(last_start);
-            out.extend_from_slice(last);
-        }
-    }
-    match bytes.len() {
-        0..4 => bytes.iter().for_each(|&byte| out.push(byte)),
-        4..8 => both_ends::<4>(out, bytes),
-        8..16 => both_ends::<8>(out, bytes),
-        16..=32 => both_ends::<16>(out, bytes),
-        _ => out.extend_from_slice(bytes),
-    }
-}
+use crate::value::{FINE_TIME_HEAD, OLD_BINARY_SUBTYPE, Value, tag};
 
 /// Writes a document or array, whose elements `body` appends.
 #[inline]
@@ -84,7 +63,7 @@ pub fn string(out: &mut Vec<u8>, text: &[u8]) {
 }
 
 pub fn binary(out: &mut Vec<u8>, subtype: u8, data: &[u8]) {
-    let old = subtype == super::OLD_BINARY_SUBTYPE;
+    let old = subtype == OLD_BINARY_SUBTYPE;
     out.extend_from_slice(&(data.len() as u32 + if old { 4 } else { 0 }).to_le_bytes());
     out.push(subtype);
     if old {

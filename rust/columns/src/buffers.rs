@@ -5,8 +5,7 @@ use arrow_array::{ArrayRef, make_array};
 use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, NullBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::DataType;
-
-use crate::bson::write::append;
+use xlr8_bson::bytes::append;
 
 #[derive(Default)]
 pub struct Bits {

@@ -1,24 +1,17 @@
-//! The core of xlr8-wasm: BSON to Arrow and Parquet. It is plain Rust, tested natively; `bindings` is all that
-//! knows of JavaScript.
+//! BSON to Arrow columns and Parquet, and back. [`convert`] is the way of one page of documents; [`types`] is the
+//! table of column types.
 
-#[cfg(target_arch = "wasm32")]
-mod bindings;
 pub mod block;
-pub mod bson;
-pub mod buckets;
+mod buffers;
 pub mod convert;
-pub mod decode;
-pub mod distinct;
-pub mod dump;
-pub mod error;
+mod decode;
 pub mod infer;
-pub mod json;
 pub mod layout;
-pub mod matcher;
 pub mod parquet_io;
-pub mod rebuild;
+mod rebuild;
 pub mod reshape;
 mod residue;
 pub mod sort;
-pub mod survey;
+pub mod text;
 mod tree;
+pub mod types;

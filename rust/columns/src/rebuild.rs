@@ -6,10 +6,10 @@ use arrow_array::{
     Array, ArrayRef, BinaryArray, BooleanArray, FixedSizeBinaryArray, RecordBatch, StringArray,
 };
 use arrow_buffer::ScalarBuffer;
+use xlr8_bson::decimal::Finite;
+use xlr8_bson::error::Result;
+use xlr8_bson::{UUID_SUBTYPE, Value, object_id_from_hex, split_name, tag, write};
 
-use crate::bson::decimal::Finite;
-use crate::bson::{UUID_SUBTYPE, Value, object_id_from_hex, split_name, tag, write};
-use crate::error::Result;
 use crate::layout::{Layout, Type, Unit};
 use crate::residue::{END, FROM_ANY, INLINE, MISMATCH, damaged, read_byte, read_varint};
 use crate::tree::{Branch, Node};

@@ -3,11 +3,11 @@
 use arrow_array::{ArrayRef, RecordBatch, new_null_array};
 use arrow_select::concat::concat_batches;
 use serde::Deserialize;
+use xlr8_bson::error::{Error, Result};
+use xlr8_bson::page::{self, Framing};
 
 use crate::block::Scattered;
-use crate::bson::page::{self, Framing};
 use crate::decode::{Settings, decode};
-use crate::error::{Error, Result};
 use crate::layout::{Extras, Layout};
 use crate::{block, rebuild};
 
@@ -69,7 +69,11 @@ pub fn recut(job: &RecutJob, inputs: Vec<Vec<u8>>) -> Result<Vec<Scattered>> {
     let schema = job.layout.schema(Extras::default());
     let mut batches =
         inputs.into_iter().map(|input| block::read(input, schema.clone())).collect::<Result<Vec<_>>>()?;
-    let joined = if batches.len() == 1 { batches.remove(0) } else { concat_batches(&schema, &batches)? };
+    let joined = if batches.len() == 1 {
+        batches.remove(0)
+    } else {
+        concat_batches(&schema, &batches).map_err(Error::internal)?
+    };
     drop(batches);
     let mut offset = job.skip;
     let cut = |&rows: &usize| {

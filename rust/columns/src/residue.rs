@@ -12,7 +12,7 @@
 //! payload is `fields` for a document, `items` for an array, the exponent for a decimal, and else empty.
 //! An empty residue repeats the row before, so regular documents cost nothing.
 
-use crate::error::{Error, Result};
+use xlr8_bson::error::{Error, Result};
 
 pub const END: u8 = 0;
 pub const INLINE: u8 = 0x80;

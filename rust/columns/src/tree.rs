@@ -3,7 +3,8 @@
 
 use std::collections::HashMap;
 
-use crate::error::{Error, Result};
+use xlr8_bson::error::{Error, Result};
+
 use crate::layout::{Layout, Type};
 
 pub enum Node<'a> {

@@ -5,15 +5,15 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use crc::{CRC_64_XZ, Crc, Digest, Table};
-use serde::{Deserialize, Serialize};
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::json;
+use xlr8_bson::{Value, path, tag};
 
-use super::Cutter;
-use super::sequence::{Frame, frame};
-use super::sink::{Place, Sink};
-use super::sniff::ARCHIVE_MAGIC;
-use crate::bson::{Value, path, tag};
-use crate::error::{Code, Error, Result};
-use crate::json;
+use crate::namespace::{Entry, Namespace};
+use crate::page_builder::{Place, Sink};
+use crate::sequence::{Frame, frame};
+use crate::sniff::ARCHIVE_MAGIC;
+use crate::splitter::Cutter;
 
 const TERMINATOR: [u8; 4] = [0xFF; 4];
 const BUCKETS: &str = "system.buckets.";
@@ -22,20 +22,6 @@ const MAX_COLLECTIONS: usize = 1 << 20;
 /// Made at first use: as a constant its tables would be 32 KiB of the module that do not compress.
 static CRC: LazyLock<Crc<u64, Table<16>>> =
     LazyLock::new(|| Crc::<u64, Table<16>>::new(std::hint::black_box(&CRC_64_XZ)));
-
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Namespace {
-    pub database: String,
-    pub collection: String,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct Entry {
-    #[serde(flatten)]
-    pub namespace: Namespace,
-    /// The text of its `.metadata.json`.
-    pub metadata: String,
-}
 
 enum Expecting {
     Magic,
@@ -74,12 +60,6 @@ impl Namespace {
             database: text(header, "db")?,
             collection: name.strip_prefix(BUCKETS).unwrap_or(&name).into(),
         })
-    }
-}
-
-impl std::fmt::Display for Namespace {
-    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{}{}{}", self.database, if self.database.is_empty() { "" } else { "." }, self.collection)
     }
 }
 

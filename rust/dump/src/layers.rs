@@ -1,9 +1,9 @@
 //! What lies between a file's bytes and its documents: gzip, UTF-16, or nothing.
 
 use flate2::{Decompress, FlushDecompress, Status};
+use xlr8_bson::error::{Code, Error, Result};
 
-use super::Format;
-use crate::error::{Code, Error, Result};
+use crate::sniff::Format;
 
 /// Text in UTF-16, gzipped twice by accident.
 const MAX_LAYERS: usize = 3;

@@ -1,8 +1,9 @@
 //! Where found documents gather into a page, and where damage becomes an error or a report.
 
-use crate::bson::Value;
+use xlr8_bson::Value;
+use xlr8_bson::error::{Code, Error, Result};
+
 use crate::buckets::Series;
-use crate::error::{Code, Error, Result};
 
 /// A file that is damaged all through must not fill the memory with reports.
 const MAX_REPORTS: usize = 100;

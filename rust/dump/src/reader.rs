@@ -1,22 +1,17 @@
-//! A dump or export, fed in pieces, to pages of checked BSON documents. The format is told from the bytes.
-
-mod archive;
-mod layers;
-mod sequence;
-mod sink;
-mod sniff;
-mod text;
+//! The streaming reader: it detects the format, unpacks the bytes and hands them to that format's splitter.
 
 use serde::{Deserialize, Serialize};
+use xlr8_bson::error::{Code, Error, Result};
 
+use crate::archive::Archive;
 use crate::buckets::Series;
-use crate::error::{Code, Error, Result};
-use archive::{Archive, Entry, Namespace};
-use layers::Layers;
-use sequence::Sequence;
-use sink::{Place, Sink};
-pub use sniff::Format;
-use text::Text;
+use crate::layers::Layers;
+use crate::namespace::{Entry, Namespace};
+use crate::page_builder::{Place, Sink};
+use crate::sequence::Sequence;
+use crate::sniff::{self, Format};
+use crate::splitter::Cutter;
+use crate::text::Text;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
@@ -49,18 +44,6 @@ pub enum Step {
         damage: Vec<String>,
         last: bool,
     },
-}
-
-/// Finds the documents in one format's bytes.
-trait Cutter {
-    /// Gives the sink the documents that are whole in `bytes`, until it is full, and tells how many bytes are done
-    /// with. `offset` is where they start in the file. With `ended`, no more follow.
-    fn cut(&mut self, bytes: &[u8], offset: u64, ended: bool, sink: &mut Sink) -> Result<usize>;
-
-    /// The collections in the file, once that is known.
-    fn entries(&self) -> Option<Vec<Entry>> {
-        Some(Vec::new())
-    }
 }
 
 /// Whole JSON documents to BSON, back to back, and their number.

@@ -1,9 +1,10 @@
 //! A `.bson` file: documents back to back.
 
-use super::Cutter;
-use super::sink::{Place, Sink};
-use crate::bson::{MAX_DOCUMENT_BYTES, Value, split_name, tag};
-use crate::error::{Error, Result};
+use xlr8_bson::error::{Error, Result};
+use xlr8_bson::{MAX_DOCUMENT_BYTES, Value, split_name, tag};
+
+use crate::page_builder::{Place, Sink};
+use crate::splitter::Cutter;
 
 pub enum Frame<'a> {
     Whole(Value<'a>),

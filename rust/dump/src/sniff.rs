@@ -1,9 +1,9 @@
 //! What a file is, by its first bytes.
 
 use serde::Serialize;
+use xlr8_bson::error::{Code, Error, Result};
 
-use super::sequence::{Frame, frame};
-use crate::error::{Code, Error, Result};
+use crate::sequence::{Frame, frame};
 
 pub const ARCHIVE_MAGIC: [u8; 4] = [0x6D, 0xE2, 0x99, 0x81];
 pub const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();

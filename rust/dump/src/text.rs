@@ -1,11 +1,12 @@
 //! A JSON file: documents one after another or in arrays, on one line each or on many.
 
-use super::Cutter;
-use super::sink::{Place, Sink};
-use super::sniff::BYTE_ORDER_MARK;
-use crate::bson::MAX_DOCUMENT_BYTES;
-use crate::error::{Code, Error, Result};
-use crate::json::{Halt, Parser, invalid};
+use xlr8_bson::MAX_DOCUMENT_BYTES;
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::json::{Halt, Parser, invalid};
+
+use crate::page_builder::{Place, Sink};
+use crate::sniff::BYTE_ORDER_MARK;
+use crate::splitter::Cutter;
 
 /// Text is larger than the BSON that it spells, above all when it is indented.
 const MAX_TEXT_BYTES: usize = 2 * MAX_DOCUMENT_BYTES;

@@ -2,10 +2,10 @@
 
 #![no_main]
 
-#[path = "../../tests/common/feed.rs"]
+#[path = "../../dump/tests/common/feed.rs"]
 mod feed;
 
-use xlr8_core::json::parse_any;
+use xlr8_bson::json::parse_any;
 
 fn document(json: &str) -> Vec<u8> {
     let mut bytes = Vec::new();

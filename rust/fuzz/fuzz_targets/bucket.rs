@@ -2,11 +2,11 @@
 
 #![no_main]
 
-#[path = "../../tests/common/feed.rs"]
+#[path = "../../dump/tests/common/feed.rs"]
 mod feed;
 
-use xlr8_core::bson::{tag, write};
-use xlr8_core::json::parse_any;
+use xlr8_bson::{tag, write};
+use xlr8_bson::json::parse_any;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     feed::check(data, Some("t"));

@@ -2,7 +2,7 @@
 
 #![no_main]
 
-#[path = "../../tests/common/mod.rs"]
+#[path = "../../columns/tests/common/mod.rs"]
 mod common;
 
 use common::{declared, documents_of, inferred, run, through_shard};

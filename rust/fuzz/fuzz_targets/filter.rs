@@ -2,9 +2,9 @@
 
 #![no_main]
 
-use xlr8_core::bson::{Value, tag};
-use xlr8_core::json::parse_value;
-use xlr8_core::matcher::Matcher;
+use xlr8_bson::{Value, tag};
+use xlr8_bson::json::parse_value;
+use xlr8_query::matcher::Matcher;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let Ok(bytes) = parse_value(text) else { return };

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::bson::page::{self, Framing};
-use crate::bson::path::as_index;
-use crate::bson::{Value, deeper, tag, write};
-use crate::error::Result;
+use xlr8_bson::error::Result;
+use xlr8_bson::page::{self, Framing};
+use xlr8_bson::path::as_index;
+use xlr8_bson::{Value, deeper, tag, write};
+
 use crate::sort;
 
 /// Each value under its sort key. Of those that are equal, such as 1 and 1.0, the first is kept.

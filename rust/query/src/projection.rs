@@ -1,11 +1,10 @@
-//! Documents copied with some of their fields left out.
+//! Projections that keep or drop paths.
 
 use std::collections::HashMap;
 
 use serde::Deserialize;
-
-use super::{Value, deeper, tag, write};
-use crate::error::Result;
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, deeper, tag, write};
 
 /// A plain MongoDB projection: paths to keep, or paths to drop.
 #[derive(Debug, Deserialize)]
@@ -56,30 +55,4 @@ impl Projection {
             Ok(())
         })
     }
-}
-
-/// Copies a document so that a repeated name keeps its first place and last value, as in the driver's objects.
-pub fn without_repeated_names(container: Value, depth: usize, out: &mut Vec<u8>) -> Result<()> {
-    let depth = deeper(depth)?;
-    let mut elements: Vec<(&[u8], Value)> = Vec::new();
-    let mut places = HashMap::new();
-    for element in container.elements() {
-        let (name, value) = element?;
-        let next = elements.len();
-        match if container.tag == tag::ARRAY { next } else { *places.entry(name).or_insert(next) } {
-            place if place == next => elements.push((name, value)),
-            place => elements[place].1 = value,
-        }
-    }
-    write::container(out, |out| {
-        for (name, value) in elements {
-            if value.is_container() {
-                write::header(out, value.tag, name);
-                without_repeated_names(value, depth, out)?;
-            } else {
-                write::element(out, name, value);
-            }
-        }
-        Ok(())
-    })
 }

@@ -1,26 +1,35 @@
-//! The border with JavaScript. Jobs and reports cross as JSON text, rows as bytes, errors as thrown JSON text.
+//! The JavaScript bindings. Jobs and reports cross as JSON text, rows as bytes, and errors as thrown JSON text.
+
+#![cfg(target_arch = "wasm32")]
 
 use std::collections::VecDeque;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use wasm_bindgen::prelude::*;
+use xlr8_bson::error::Error;
+use xlr8_bson::json;
+use xlr8_columns::block::Scattered;
+use xlr8_columns::infer::{Shape, Style};
+use xlr8_columns::parquet_io::{export, import, shard, statistics};
+use xlr8_columns::sort::merge;
+use xlr8_columns::{reshape, text};
+use xlr8_query::distinct;
+use xlr8_query::matcher::Encoded;
 
-use crate::block::{self, Scattered};
-use crate::bson::ejson;
-use crate::bson::page::{self, Framing};
-use crate::error::{Error, Result};
-use crate::infer::{Shape, Style};
-use crate::layout::Layout;
-use crate::matcher::Encoded;
-use crate::parquet_io::{export, import, shard, statistics};
-use crate::sort::columns::{self, SortColumn};
-use crate::sort::merge;
-use crate::survey::Survey;
-use crate::{distinct, dump, json, reshape};
+/// An error on its way to JavaScript.
+pub struct Thrown(Error);
 
-impl From<Error> for JsValue {
+type Result<T> = std::result::Result<T, Thrown>;
+
+impl From<Error> for Thrown {
     fn from(error: Error) -> Self {
+        Self(error)
+    }
+}
+
+impl From<Thrown> for JsValue {
+    fn from(Thrown(error): Thrown) -> Self {
         serde_json::to_string(&error.0).unwrap_or_default().into()
     }
 }
@@ -29,7 +38,7 @@ fn parse<T: DeserializeOwned>(json: &str) -> Result<T> {
     let mut parser = serde_json::Deserializer::from_str(json);
     // Layouts may nest deeper than serde's default allows; `Schema` bounds them.
     parser.disable_recursion_limit();
-    Ok(T::deserialize(&mut parser)?)
+    Ok(T::deserialize(&mut parser).map_err(Error::internal)?)
 }
 
 #[wasm_bindgen]
@@ -53,7 +62,7 @@ pub struct Reply {
 impl Reply {
     fn new(report: &impl Serialize, buffers: impl IntoIterator<Item = impl Into<Scattered>>) -> Result<Self> {
         Ok(Self {
-            report: serde_json::to_string(report)?,
+            report: serde_json::to_string(report).map_err(Error::internal)?,
             buffers: buffers.into_iter().map(Into::into).collect(),
         })
     }
@@ -83,31 +92,15 @@ pub fn source_hash() -> String {
 /// The buffers are the blocks, then the shard if one was asked for.
 #[wasm_bindgen]
 pub fn convert(job: &str, input: Vec<u8>) -> Result<Reply> {
-    let converted = crate::convert::convert(&parse(job)?, input)?;
+    let converted = xlr8_columns::convert::convert(&parse(job)?, input)?;
     Reply::new(&converted.report, converted.blocks.into_iter().chain(converted.shard.map(Scattered::from)))
 }
 
 /// The report is each block's number of rows.
 #[wasm_bindgen(js_name = readShard)]
 pub fn read_shard(job: &str, file: Vec<u8>) -> Result<Reply> {
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Job {
-        layout: Layout,
-        places: Vec<usize>,
-        residue: bool,
-        block_bytes: usize,
-        /// With any, the blocks are one sorted run.
-        order: Vec<SortColumn>,
-    }
-    let job: Job = parse(job)?;
-    let read_bytes = if job.order.is_empty() { job.block_bytes } else { usize::MAX };
-    let mut batches = shard::read(file, &job.layout, &job.places, job.residue, read_bytes)?;
-    if let ([batch], [_, ..]) = (&batches[..], &job.order[..]) {
-        batches = columns::sort(batch, &job.layout.select(&job.places), &job.order, job.block_bytes)?;
-    }
-    let rows: Vec<usize> = batches.iter().map(|batch| batch.num_rows()).collect();
-    Reply::new(&rows, batches.iter().map(block::write).collect::<Result<Vec<_>>>()?)
+    let (rows, blocks) = shard::read_blocks(&parse(job)?, file)?;
+    Reply::new(&rows, blocks)
 }
 
 #[wasm_bindgen]
@@ -123,12 +116,7 @@ pub fn import_arrow(constants: &str, ipc: &[u8]) -> Result<Reply> {
 
 #[wasm_bindgen(js_name = jsonLines)]
 pub fn json_lines(documents: &[u8]) -> Result<Vec<u8>> {
-    let mut lines = Vec::with_capacity(documents.len() * 2);
-    for document in page::documents(documents, Framing::Sequence)? {
-        ejson::write_relaxed(document, &mut lines)?;
-        lines.push(b'\n');
-    }
-    Ok(lines)
+    Ok(text::json_lines(documents)?)
 }
 
 /// Collects the blocks that `recut` joins.
@@ -160,9 +148,7 @@ pub fn checksum(bytes: &[u8]) -> String {
 /// The digest of the first `count` documents of a page.
 #[wasm_bindgen]
 pub fn digest(bytes: &[u8], framing: &str, count: usize) -> Result<u64> {
-    let documents = page::documents(bytes, parse::<Framing>(framing)?)?;
-    let survey = Survey::of(&documents[..count.min(documents.len())], true, None);
-    Ok(survey.map_err(|failure| failure.error)?.digest)
+    Ok(xlr8_columns::convert::digest(bytes, parse(framing)?, count)?)
 }
 
 /// The running sum of a result's shapes.
@@ -205,7 +191,7 @@ impl Merge {
     }
 
     pub fn feed(&mut self, block: Vec<u8>) -> Result<()> {
-        self.0.feed(block)
+        Ok(self.0.feed(block)?)
     }
 
     pub fn dictate(&mut self, runs: &[u32]) {
@@ -229,11 +215,11 @@ impl Export {
     }
 
     pub fn write(&mut self, block: Vec<u8>) -> Result<Vec<u8>> {
-        self.0.write(block)
+        Ok(self.0.write(block)?)
     }
 
     pub fn finish(self) -> Result<Vec<u8>> {
-        self.0.finish()
+        Ok(self.0.finish()?)
     }
 }
 
@@ -256,23 +242,23 @@ pub fn rows_in_footer(footer: &[u8]) -> Result<f64> {
 /// The report is the number of documents.
 #[wasm_bindgen(js_name = jsonToBson)]
 pub fn json_to_bson(text: &[u8]) -> Result<Reply> {
-    let (bytes, documents) = dump::json_to_bson(text)?;
+    let (bytes, documents) = xlr8_dump::json_to_bson(text)?;
     Reply::new(&documents, [bytes])
 }
 
 #[wasm_bindgen(js_name = parseValue)]
 pub fn parse_value(text: &str) -> Result<Vec<u8>> {
-    json::parse_value(text)
+    Ok(json::parse_value(text)?)
 }
 
 #[wasm_bindgen]
-pub struct Dump(dump::Reader);
+pub struct Dump(xlr8_dump::Reader);
 
 #[wasm_bindgen]
 impl Dump {
     #[wasm_bindgen(constructor)]
     pub fn new(job: &str) -> Result<Self> {
-        Ok(Self(dump::Reader::new(parse(job)?)))
+        Ok(Self(xlr8_dump::Reader::new(parse(job)?)))
     }
 
     pub fn feed(&mut self, bytes: Vec<u8>) {
@@ -296,10 +282,10 @@ impl Distinct {
     }
 
     pub fn add(&mut self, documents: &[u8]) -> Result<usize> {
-        self.0.add(documents)
+        Ok(self.0.add(documents)?)
     }
 
     pub fn finish(self) -> Result<Vec<u8>> {
-        self.0.finish()
+        Ok(self.0.finish()?)
     }
 }

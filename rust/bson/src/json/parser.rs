@@ -1,14 +1,9 @@
-//! JSON text straight to BSON, in one pass and with no tree. It reads Extended JSON in its canonical, relaxed and
-//! legacy forms, and the shell's syntax, which it never evaluates.
+//! The parser's state, and JSON's own grammar. `strings`, `wrappers` and `shell` add methods to it.
 
-mod scalars;
-mod shell;
-mod strings;
-mod wrappers;
-
-use crate::bson::{deeper, tag, write};
+use super::scalars;
 use crate::error::{Code, Error};
-pub use scalars::{write_binary, write_decimal};
+use crate::value::{deeper, tag};
+use crate::write;
 
 /// A wrapper is up to three objects deep, and must be readable at the deepest level that is allowed.
 const WRAPPER_DEPTH: usize = 3;
@@ -34,14 +29,14 @@ pub fn invalid(what: impl std::fmt::Display) -> Error {
 }
 
 pub struct Parser<'a> {
-    text: &'a [u8],
+    pub(super) text: &'a [u8],
     pub position: usize,
     /// The first value that is well-formed text but makes no BSON, and where it ends. Parsing goes on past it, so
     /// that the end of its document is found.
     pub fault: Option<(usize, Error)>,
     /// The text comes from an Any column, where `$document` is an escape and the shell's syntax is plain text.
-    from_any: bool,
-    wrapper: Vec<u8>,
+    pub(super) from_any: bool,
+    pub(super) wrapper: Vec<u8>,
 }
 
 /// Appends the value in the text of an Any column, and gives its type. Text that is not JSON gives `None`, and
@@ -100,7 +95,7 @@ impl<'a> Parser<'a> {
     }
 
     #[inline]
-    fn peek(&mut self) -> Parsed<u8> {
+    pub(super) fn peek(&mut self) -> Parsed<u8> {
         self.next_byte().ok_or(Halt::Incomplete)
     }
 
@@ -120,7 +115,7 @@ impl<'a> Parser<'a> {
 
     /// Notes a fault, and gives a type that takes no bytes to stand in for the value.
     #[cold]
-    fn note(&mut self, what: impl std::fmt::Display) -> u8 {
+    pub(super) fn note(&mut self, what: impl std::fmt::Display) -> u8 {
         self.fault.get_or_insert_with(|| (self.position, invalid(what)));
         tag::NULL
     }
@@ -191,7 +186,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn array(&mut self, close: u8, out: &mut Vec<u8>, depth: usize) -> Parsed<()> {
+    pub(super) fn array(&mut self, close: u8, out: &mut Vec<u8>, depth: usize) -> Parsed<()> {
         deeper(depth.saturating_sub(WRAPPER_DEPTH))?;
         let start = write::open(out);
         self.items(close, |parser, index| {
@@ -204,7 +199,7 @@ impl<'a> Parser<'a> {
     }
 
     /// A number, a keyword, or a name without quotes.
-    fn word(&mut self, expected: &str) -> Parsed<&'a str> {
+    pub(super) fn word(&mut self, expected: &str) -> Parsed<&'a str> {
         let rest = self.rest();
         let is_part = |byte: &u8| {
             byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'+' | b'_' | b'$' | 0x80..)

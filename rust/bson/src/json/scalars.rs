@@ -3,8 +3,8 @@
 use base64::engine::{DecodePaddingMode, Engine, GeneralPurpose, GeneralPurposeConfig};
 use chrono::DateTime;
 
-use crate::bson::decimal::Decimal;
-use crate::bson::{UUID_SUBTYPE, Value, object_id_from_hex, tag, write};
+use crate::decimal::Decimal;
+use crate::{UUID_SUBTYPE, Value, object_id_from_hex, tag, write};
 
 pub fn text(value: Value<'_>) -> Option<&str> {
     (value.tag == tag::STRING).then(|| str::from_utf8(value.text()).ok()).flatten()

@@ -1,11 +1,11 @@
 //! What the MongoDB shell adds to JSON: constructors such as `ObjectId("…")`, and `/regular expressions/`.
 
+use super::parser::{Halt, Parsed, Parser, invalid};
 use super::scalars::{
     put, text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
     write_timestamp, write_uuid,
 };
-use super::{Halt, Parsed, Parser, invalid};
-use crate::bson::{Value, exact_double, tag};
+use crate::{Value, exact_double, tag};
 
 impl Parser<'_> {
     /// The value that starts with `word`, which has been read.

@@ -1,7 +1,7 @@
 //! Quoted text.
 
-use super::{Halt, Parsed, Parser, invalid};
-use crate::bson::{is_utf8, write};
+use super::parser::{Halt, Parsed, Parser, invalid};
+use crate::bytes::{append, is_utf8};
 
 impl Parser<'_> {
     /// Appends the text of the string that starts here.
@@ -17,7 +17,7 @@ impl Parser<'_> {
                     "the text \"{text:.40}\" is not UTF-8. Save the file as UTF-8 or UTF-16"
                 ));
             }
-            write::append(out, &rest[..run]);
+            append(out, &rest[..run]);
             self.position += run;
             match rest[run] {
                 b'\\' => self.escape(out)?,

@@ -1,11 +1,12 @@
 //! The objects that stand for BSON's types in Extended JSON.
 
-use super::Parser;
+use super::parser::Parser;
 use super::scalars::{
     put, text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
     write_timestamp, write_uuid,
 };
-use crate::bson::{Value, ejson, tag, write};
+use crate::bytes::append;
+use crate::{Value, ejson, tag, write};
 
 type Field<'a> = (&'a [u8], Value<'a>);
 
@@ -20,7 +21,7 @@ impl Parser<'_> {
         // The value is written over the wrapper's place, so the wrapper is set aside first.
         let mut wrapper = std::mem::take(&mut self.wrapper);
         wrapper.clear();
-        write::append(&mut wrapper, &out[start..]);
+        append(&mut wrapper, &out[start..]);
         let tag = self.replace(Value { tag: tag::DOCUMENT, bytes: &wrapper }, out, start);
         self.wrapper = wrapper;
         tag

@@ -8,13 +8,13 @@ use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow_buffer::Buffer;
 use arrow_ipc::{MetadataVersion, reader, root_as_message};
 use arrow_schema::SchemaRef;
+use xlr8_bson::error::{Error, Result};
 
-use crate::error::{Error, Result};
 pub use write::{Scattered, write};
 
 pub fn batch(schema: SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    Ok(RecordBatch::try_new_with_options(schema, columns, &options)?)
+    RecordBatch::try_new_with_options(schema, columns, &options).map_err(Error::internal)
 }
 
 /// Reads the leading columns of a block, as many as `schema` has.
@@ -32,12 +32,13 @@ pub fn read(block: Vec<u8>, schema: SchemaRef) -> Result<RecordBatch> {
     let header = root_as_message(message).ok().and_then(|message| message.header_as_record_batch());
     let body = block.slice(body_start);
     let no_dictionaries = HashMap::new();
-    Ok(reader::read_record_batch(
+    reader::read_record_batch(
         &body,
         header.ok_or_else(damaged)?,
         schema,
         &no_dictionaries,
         None,
         &MetadataVersion::V5,
-    )?)
+    )
+    .map_err(Error::internal)
 }

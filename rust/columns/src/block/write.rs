@@ -8,8 +8,7 @@ use arrow_ipc::convert::IpcSchemaEncoder;
 use arrow_ipc::{FieldNode, MessageBuilder, MessageHeader, MetadataVersion, RecordBatchBuilder};
 use arrow_schema::DataType;
 use flatbuffers::{FlatBufferBuilder, UnionWIPOffset, WIPOffset};
-
-use crate::error::{Error, Result};
+use xlr8_bson::error::{Error, Result};
 
 const ALIGNMENT: usize = 16;
 const CONTINUATION: [u8; 4] = [0xFF; 4];

@@ -1,25 +1,30 @@
 //! The job that workers do: a page of BSON, or a cached shard, in; blocks of the wanted columns out, and a
 //! shard for the cache on the way.
 
+mod order;
+mod partition;
+mod summary;
+
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
 use serde::{Deserialize, Serialize};
+use xlr8_bson::Value;
+use xlr8_bson::error::Result;
+use xlr8_bson::page::{self, Failure, Framing, Outcome, each};
+use xlr8_query::matcher::Encoded;
+use xlr8_query::projection::Projection;
 
-use crate::bson::Value;
-use crate::bson::page::{self, Framing};
-use crate::bson::rewrite::Projection;
-use crate::decode::{Decoded, Outcome, Settings, decode, each};
-use crate::error::Result;
+use crate::decode::{Decoded, Settings, decode};
 use crate::infer::{Shape, Style, observe};
 use crate::layout::{Extras, Layout};
-use crate::matcher::Encoded;
 use crate::parquet_io::shard::{self, Section};
-use crate::sort::Order;
-use crate::sort::partition::Group;
-use crate::survey::{IdRange, Survey, Times, Window};
+use crate::sort::columns::key_column;
 use crate::{block, rebuild};
+use order::Order;
+use partition::Group;
+use summary::{IdRange, Survey, Times, Window};
 
 #[derive(Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "camelCase")]
@@ -166,11 +171,18 @@ pub fn convert(job: &Job, input: Vec<u8>) -> Result<Converted> {
     }
 }
 
+/// The digest of the first `count` documents of a page.
+pub fn digest(page: &[u8], framing: Framing, count: usize) -> Result<u64> {
+    let documents = page::documents(page, framing)?;
+    let survey = Survey::of(&documents[..count.min(documents.len())], true, None);
+    Ok(survey.map_err(|failure| failure.error)?.digest)
+}
+
 impl Job {
     /// Gives `None` if these are too many documents for one call.
     fn convert(&self, page: &[u8], documents: &[Value], survey: &Survey) -> Result<Option<Converted>> {
         let mut out = Converted::default();
-        let in_page = |failure: crate::decode::Failure| failure.located(page, documents);
+        let in_page = |failure: Failure| failure.located(page, documents);
         let mut visible = Cow::Borrowed(documents);
         if let Some(path) = &self.time_path {
             let times = survey.times;
@@ -223,7 +235,7 @@ impl Job {
         let Some(table) = table else { return Ok(None) };
 
         if let (Some(sorted), Some(Order { partition: Some(partitioning), .. })) = (&sorted, &self.order) {
-            out.report.groups = sorted.groups(partitioning, &visible)?;
+            out.report.groups = partitioning.groups(sorted, &visible)?;
         }
         out.report.mismatches = table.mismatches();
         out.report.layout = if self.as_documents { Layout::documents() } else { table.layout.clone() };
@@ -233,7 +245,7 @@ impl Job {
         for Decoded { batch, .. } in table.blocks {
             let rows = batch.num_rows();
             let mut columns = self.user_columns(&batch, &table.layout)?;
-            columns.extend(sorted.as_ref().map(|sorted| sorted.key_column(first, rows)));
+            columns.extend(sorted.as_ref().map(|sorted| key_column(sorted, first, rows)));
             columns.extend(batch.columns().last().filter(|_| extras.residue).cloned());
             out.blocks.push(block::write(&block::batch(schema.clone(), columns, rows)?)?);
             out.report.block_rows.push(rows);

@@ -3,11 +3,11 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, deeper, ejson, path, tag, write};
+use xlr8_query::sort::{Sorted, value};
 
-use super::value;
-use crate::bson::{Value, deeper, ejson, path, tag, write};
-use crate::error::Result;
-use crate::survey::{self, IdRange, Survey};
+use super::summary::{self, IdRange, Survey};
 
 #[derive(Debug, Clone, Deserialize)]
 pub struct Windows {
@@ -101,8 +101,14 @@ impl Partitioning {
         Ok(())
     }
 
+    /// `documents` are in the sorted order.
+    pub fn groups(&self, sorted: &Sorted, mut documents: &[Value]) -> Result<Vec<Group>> {
+        let group = |(key, rows)| self.group(documents.split_off(..rows).unwrap_or_default(), key);
+        sorted.partitions().map(group).collect()
+    }
+
     /// The documents share `key`, and there is at least one.
-    pub fn group(&self, documents: &[Value], key: &[u8]) -> Result<Group> {
+    fn group(&self, documents: &[Value], key: &[u8]) -> Result<Group> {
         let document = documents[0];
         let (mut values, mut labels) = (Vec::new(), Vec::new());
         write::container(&mut values, |out| {
@@ -121,7 +127,7 @@ impl Partitioning {
         Ok(Group {
             key: key.iter().map(|byte| format!("{byte:02x}")).collect(),
             rows: documents.len(),
-            content: survey::content(documents).to_string(),
+            content: summary::content(documents).to_string(),
             ids: Survey::of(documents, true, None).map_err(|failure| failure.error)?.id_range(),
             start: self.window_start(document)?,
             values: BASE64_STANDARD.encode(values),

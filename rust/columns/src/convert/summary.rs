@@ -1,12 +1,11 @@
 //! What is noted about a page's documents beside their columns: which they are, and when.
 
 use serde::{Deserialize, Serialize};
+use xlr8_bson::bytes::same_bytes;
+use xlr8_bson::error::Result;
+use xlr8_bson::page::{Outcome, each};
+use xlr8_bson::{Value, object_id_hex, path, tag};
 use xxhash_rust::xxh3::xxh3_64;
-
-use crate::bson::keys::same_bytes;
-use crate::bson::{Value, object_id_hex, path, tag};
-use crate::decode::{Outcome, each};
-use crate::error::Result;
 
 const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
 

@@ -2,13 +2,13 @@
 
 use arrow_array::ArrayRef;
 use arrow_schema::DataType;
+use xlr8_bson::decimal::{Decimal, Finite};
+use xlr8_bson::error::{Error, Result};
+use xlr8_bson::{UUID_SUBTYPE, Value, ejson, exact_double, is_utf8, object_id_hex, tag};
 
-use super::any::AnyColumn;
-use super::buffers::{Booleans, Bytes, FixedBytes, Numbers};
-use crate::bson::decimal::{Decimal, Finite};
-use crate::bson::{UUID_SUBTYPE, Value, ejson, exact_double, is_utf8, object_id_hex, tag};
-use crate::error::{Error, Result};
+use crate::buffers::{Booleans, Bytes, FixedBytes, Numbers};
 use crate::layout::{Type, Unit};
+use crate::types::any::AnyColumn;
 
 /// What became of a value, which decides what the residue must say about it.
 pub enum Stored {

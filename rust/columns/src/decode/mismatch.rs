@@ -1,7 +1,8 @@
 //! The message for a value that its column cannot hold.
 
-use crate::bson::{UUID_SUBTYPE, Value, ejson, tag, type_name};
-use crate::error::{Code, Error};
+use xlr8_bson::error::{Code, Error};
+use xlr8_bson::{UUID_SUBTYPE, Value, ejson, tag, type_name};
+
 use crate::layout::{Type, Unit};
 
 pub struct Mismatch {

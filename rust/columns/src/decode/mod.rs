@@ -1,22 +1,20 @@
 //! Documents to Arrow columns, cut into blocks of bounded size.
 
-mod any;
-pub mod buffers;
-mod leaf;
+pub mod leaf;
 mod mismatch;
 mod walk;
 
 use arrow_array::RecordBatch;
 use arrow_schema::DataType;
+use xlr8_bson::bytes::same_bytes;
+use xlr8_bson::error::Error;
+use xlr8_bson::page::{self, Failure, Framing, Outcome, each};
+use xlr8_bson::{Value, dedupe};
 
 use crate::block;
-use crate::bson::keys::same_bytes;
-use crate::bson::page::{self, Framing};
-use crate::bson::{Value, rewrite};
-use crate::error::{Error, Result};
+use crate::buffers::Bytes;
 use crate::layout::{Extras, Layout};
 use crate::tree::Branch;
-use buffers::Bytes;
 use walk::{Level, Notes, Stop};
 
 #[derive(Debug, Clone, Copy)]
@@ -32,46 +30,12 @@ pub struct Decoded {
     pub mismatches: usize,
 }
 
-/// An error, and which document it is about.
-pub struct Failure {
-    pub error: Error,
-    pub document: Option<usize>,
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        Self { error, document: None }
-    }
-}
-
-impl Failure {
-    /// The error, with the offset of its document in `page`.
-    pub fn located(self, page: &[u8], documents: &[Value]) -> Error {
-        match self.document.and_then(|index| page::offset_in(page, documents[index])) {
-            Some(offset) => self.error.at(offset),
-            None => self.error,
-        }
-    }
-}
-
-pub type Outcome<T> = std::result::Result<T, Failure>;
-
-/// Runs `step` on each document, and names the one that fails.
-#[inline]
-pub fn each<'a>(documents: &[Value<'a>], mut step: impl FnMut(Value<'a>) -> Result<()>) -> Outcome<()> {
-    let mut numbered = documents.iter().enumerate();
-    numbered.try_for_each(|(index, &document)| {
-        page::warm_ahead(documents, index);
-        step(document).map_err(|error| Failure { error, document: Some(index) })
-    })
-}
-
 pub fn decode(documents: &[Value], layout: &Layout, settings: Settings) -> Outcome<Vec<Decoded>> {
     if let Some(blocks) = decode_unless_repeated(documents, layout, settings)? {
         return Ok(blocks);
     }
     let mut cleaned = Vec::new();
-    each(documents, |document| rewrite::without_repeated_names(document, 0, &mut cleaned))?;
+    each(documents, |document| dedupe::without_repeated_names(document, 0, &mut cleaned))?;
     let blocks = decode_unless_repeated(&page::documents(&cleaned, Framing::Sequence)?, layout, settings)?;
     Ok(blocks.ok_or_else(|| Error::internal("a name is still repeated"))?)
 }

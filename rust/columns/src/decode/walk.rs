@@ -2,13 +2,13 @@
 
 use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Fields};
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::field_names::{Keys, NO_SLOT};
+use xlr8_bson::{Value, tag};
 
-use super::buffers::{Bits, Offsets};
 use super::leaf::{Leaf, Stored};
 use super::mismatch::{Mismatch, label};
-use crate::bson::keys::{Keys, NO_SLOT};
-use crate::bson::{Value, tag};
-use crate::error::{Code, Error, Result};
+use crate::buffers::{Bits, Offsets};
 use crate::layout::Type;
 use crate::residue::{self, END, FROM_ANY, INLINE, MISMATCH};
 use crate::tree::{Branch, Node};

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use xlr8_bson::error::{Code, Error, Result};
 
-use super::{MAX_COLUMNS, Shape};
-use crate::error::{Code, Error, Result};
+use super::shape::{MAX_COLUMNS, Shape};
 use crate::layout::{Column, Layout, Member, Type, Unit};
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]

@@ -1,11 +1,13 @@
 //! Counting what a page of documents holds.
 
-use super::{Limits, MAX_COLUMNS, MAX_NESTED_NAMES, Shape, choose};
-use crate::bson::decimal::{Decimal, digit_count};
-use crate::bson::keys::{Keys, NO_SLOT};
-use crate::bson::{UUID_SUBTYPE, Value, exact_double, is_utf8, tag, type_name};
-use crate::decode::{Outcome, each};
-use crate::error::{Error, Result};
+use xlr8_bson::decimal::{Decimal, digit_count};
+use xlr8_bson::error::{Error, Result};
+use xlr8_bson::field_names::{Keys, NO_SLOT};
+use xlr8_bson::page::{Outcome, each};
+use xlr8_bson::{UUID_SUBTYPE, Value, exact_double, is_utf8, tag, type_name};
+
+use super::choose;
+use super::shape::{Limits, MAX_COLUMNS, MAX_NESTED_NAMES, Shape};
 
 /// Other Arrow readers refuse schemas over 64 levels, and Parquet spends two on each list.
 const MAX_INFERRED_DEPTH: usize = 30;

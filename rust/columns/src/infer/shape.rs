@@ -1,45 +1,38 @@
-//! Inference in two steps. A `Shape` counts what documents hold, and shapes add up in any order; the layout
-//! is a function of the sum. That is why the schema cannot depend on chunks or workers.
-
-mod choose;
-mod observe;
+//! The counts of what documents hold, and their sum.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-pub use choose::{FieldReport, Style};
-pub use observe::observe;
-
 /// Past this many distinct names a sub-document is a map, whatever else is seen.
-const MAX_NESTED_NAMES: usize = 1000;
+pub const MAX_NESTED_NAMES: usize = 1000;
 pub const MAX_COLUMNS: usize = 10_000;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
 pub struct Shape {
     /// How often each BSON type occurs, by its `$type` name; UUIDs and other subtypes apart from plain binary.
-    types: BTreeMap<String, u64>,
+    pub(super) types: BTreeMap<String, u64>,
     /// The furthest place that the field takes in its document, which orders the columns.
-    position: usize,
+    pub(super) position: usize,
     #[serde(skip_serializing_if = "Limits::is_default")]
-    limits: Limits,
+    pub(super) limits: Limits,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    fields: BTreeMap<String, Shape>,
+    pub(super) fields: BTreeMap<String, Shape>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    item: Option<Box<Shape>>,
+    pub(super) item: Option<Box<Shape>>,
 }
 
 /// What rules out a narrower column.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, rename_all = "camelCase")]
-struct Limits {
+pub(super) struct Limits {
     /// An integer that no double equals.
-    large_integer: bool,
+    pub(super) large_integer: bool,
     /// A map, a value nested too deep, or a decimal that is not a plain number.
-    only_any: bool,
-    whole_digits: i32,
-    fraction_digits: i32,
+    pub(super) only_any: bool,
+    pub(super) whole_digits: i32,
+    pub(super) fraction_digits: i32,
 }
 
 impl Limits {

@@ -7,9 +7,11 @@ use arrow_schema::{DataType, SchemaRef, TimeUnit};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::{Compression, ZstdLevel};
 use serde::Deserialize;
+use xlr8_bson::error::{Error, Result};
 
+use super::error::bad_parquet;
+use super::properties::tuned_properties;
 use crate::block;
-use crate::error::Result;
 use crate::layout::{Extras, Layout, Type, Unit};
 
 #[derive(Debug, Clone, Copy, Deserialize)]
@@ -69,7 +71,7 @@ fn seconds_to_milliseconds(data: ArrayData, to: &DataType) -> Result<ArrayData> 
         }
         _ => builder,
     };
-    Ok(builder.build()?)
+    builder.build().map_err(Error::internal)
 }
 
 impl Export {
@@ -78,31 +80,33 @@ impl Export {
         job.layout.columns.iter_mut().for_each(|column| without_seconds(&mut column.r#type));
         let places: Vec<usize> =
             (0..job.layout.columns.len()).filter(|place| !job.omit.contains(place)).collect();
-        let file_schema = SchemaRef::new(job.layout.schema(Extras::default()).project(&places)?);
+        let file_schema =
+            SchemaRef::new(job.layout.schema(Extras::default()).project(&places).map_err(Error::internal)?);
         let compression = match job.compression {
-            Codec::Zstd => Compression::ZSTD(ZstdLevel::try_new(1)?),
+            Codec::Zstd => Compression::ZSTD(ZstdLevel::try_new(1).map_err(bad_parquet)?),
             Codec::Snappy => Compression::SNAPPY,
             Codec::None => Compression::UNCOMPRESSED,
         };
-        let properties = super::tuned_properties(&file_schema)
+        let properties = tuned_properties(&file_schema)
             .set_compression(compression)
             .set_max_row_group_row_count(Some(job.row_group_rows));
-        let writer = ArrowWriter::try_new(Vec::new(), file_schema.clone(), Some(properties.build()))?;
+        let writer = ArrowWriter::try_new(Vec::new(), file_schema.clone(), Some(properties.build()))
+            .map_err(bad_parquet)?;
         Ok(Self { writer, block_schema, file_schema, places, row_group_bytes: job.row_group_bytes })
     }
 
     /// Adds a block's rows, and gives the bytes that are ready.
     pub fn write(&mut self, block: Vec<u8>) -> Result<Vec<u8>> {
         let batch = self.in_file_schema(block::read(block, self.block_schema.clone())?)?;
-        self.writer.write(&batch)?;
+        self.writer.write(&batch).map_err(bad_parquet)?;
         if self.writer.memory_size() >= self.row_group_bytes {
-            self.writer.flush()?;
+            self.writer.flush().map_err(bad_parquet)?;
         }
         Ok(std::mem::take(self.writer.inner_mut()))
     }
 
     pub fn finish(self) -> Result<Vec<u8>> {
-        Ok(self.writer.into_inner()?)
+        self.writer.into_inner().map_err(bad_parquet)
     }
 
     fn in_file_schema(&self, batch: RecordBatch) -> Result<RecordBatch> {

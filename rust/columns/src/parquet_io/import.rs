@@ -8,11 +8,11 @@ use arrow_buffer::ArrowNativeType;
 use arrow_ipc::reader::StreamReader;
 use arrow_schema::{DataType, Field, TimeUnit};
 use serde::Serialize;
+use xlr8_bson::decimal::Finite;
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::json;
+use xlr8_bson::{UUID_SUBTYPE, object_id_from_hex, tag, write};
 
-use crate::bson::decimal::Finite;
-use crate::bson::{UUID_SUBTYPE, object_id_from_hex, tag, write};
-use crate::error::{Code, Error, Result};
-use crate::json;
 use crate::layout::{Column, Layout, Member, Type, Unit, any_fields};
 use crate::tree::{Branch, Node};
 
@@ -24,7 +24,7 @@ pub struct Imported {
 
 /// `constants` are text fields that every document gets: the keys of the folders that the file lies in.
 pub fn import(ipc: &[u8], constants: &[(String, Option<String>)]) -> Result<(Imported, Vec<u8>)> {
-    let reader = StreamReader::try_new(ipc, None)?;
+    let reader = StreamReader::try_new(ipc, None).map_err(Error::internal)?;
     let schema = reader.schema();
     let fields: Vec<_> =
         schema.fields().iter().enumerate().filter(|(_, field)| !field.name().contains('\0')).collect();
@@ -52,7 +52,7 @@ pub fn import(ipc: &[u8], constants: &[(String, Option<String>)]) -> Result<(Imp
 
     let (mut out, mut rows) = (Vec::new(), 0);
     for batch in reader {
-        let batch = batch?;
+        let batch = batch.map_err(Error::internal)?;
         let columns: Vec<&ArrayRef> = fields.iter().map(|(place, _)| batch.column(*place)).collect();
         for row in 0..batch.num_rows() {
             write_group(&root, &mut out, &|place, out| match columns.get(place) {

@@ -11,13 +11,16 @@ use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::file::metadata::ParquetMetaData;
 use parquet::file::properties::EnabledStatistics;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use xlr8_bson::error::{Error, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::encode;
-use crate::block;
-use crate::error::Result;
+use super::error::bad_parquet;
+use super::properties::tuned_properties;
+use crate::block::{self, Scattered};
 use crate::layout::{Extras, Layout};
+use crate::sort::columns::{self, SortColumn};
 
 const WITH_RESIDUE: Extras = Extras { key: false, residue: true };
 
@@ -34,23 +37,25 @@ pub fn checksum(bytes: &[u8]) -> String {
 
 /// For local queries, which skip a shard by the bounds of its columns. The library works those out.
 fn write_with_statistics(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData> {
-    let properties = super::tuned_properties(batch.schema_ref())
-        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
+    let properties = tuned_properties(batch.schema_ref())
+        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1).map_err(bad_parquet)?))
         .set_statistics_enabled(EnabledStatistics::Chunk)
         .set_offset_index_disabled(true)
         .set_max_row_group_row_count(None);
     let options =
         ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
-    let mut writer = ArrowWriter::try_new_with_options(file, batch.schema(), options)?;
-    writer.write(batch)?;
-    Ok(writer.close()?)
+    let mut writer = ArrowWriter::try_new_with_options(file, batch.schema(), options).map_err(bad_parquet)?;
+    writer.write(batch).map_err(bad_parquet)?;
+    writer.close().map_err(bad_parquet)
 }
 
 /// The file has no Arrow schema: the manifest has the layout, and it would be most of a small shard.
 pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Result<(Vec<u8>, Vec<Section>)> {
     let batch = match batches {
         [only] => (*only).clone(),
-        _ => concat_batches(&layout.schema(WITH_RESIDUE), batches.iter().copied())?,
+        _ => {
+            concat_batches(&layout.schema(WITH_RESIDUE), batches.iter().copied()).map_err(Error::internal)?
+        }
     };
     let mut file = Vec::new();
     let mut ends = vec![0; batch.num_columns()];
@@ -83,7 +88,8 @@ pub fn read(
     block_bytes: usize,
 ) -> Result<Vec<RecordBatch>> {
     let options = ArrowReaderOptions::new().with_schema(layout.schema(WITH_RESIDUE));
-    let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(Bytes::from(file), options)?;
+    let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(Bytes::from(file), options)
+        .map_err(bad_parquet)?;
     let wanted = layout.select(places);
     let schema = wanted.schema(Extras { key: false, residue });
 
@@ -91,14 +97,40 @@ pub fn read(
     let mut in_file_order = places.clone();
     in_file_order.sort_unstable();
     let mask = ProjectionMask::roots(builder.parquet_schema(), places.iter().copied());
-    let reader =
-        builder.with_projection(mask).with_batch_size((block_bytes / wanted.row_width()).max(1)).build()?;
+    let reader = builder
+        .with_projection(mask)
+        .with_batch_size((block_bytes / wanted.row_width()).max(1))
+        .build()
+        .map_err(bad_parquet)?;
     reader
         .map(|batch| {
-            let batch = batch?;
+            let batch = batch.map_err(Error::internal)?;
             let column =
                 |place| Arc::clone(batch.column(in_file_order.partition_point(|other| other < place)));
             block::batch(schema.clone(), places.iter().map(column).collect(), batch.num_rows())
         })
         .collect()
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ReadJob {
+    layout: Layout,
+    /// The indices of the columns to read.
+    places: Vec<usize>,
+    residue: bool,
+    block_bytes: usize,
+    /// If not empty, the blocks are one sorted run.
+    order: Vec<SortColumn>,
+}
+
+/// A shard as blocks, and the number of rows in each.
+pub fn read_blocks(job: &ReadJob, file: Vec<u8>) -> Result<(Vec<usize>, Vec<Scattered>)> {
+    let read_bytes = if job.order.is_empty() { job.block_bytes } else { usize::MAX };
+    let mut batches = read(file, &job.layout, &job.places, job.residue, read_bytes)?;
+    if let ([batch], [_, ..]) = (&batches[..], &job.order[..]) {
+        batches = columns::sort(batch, &job.layout.select(&job.places), &job.order, job.block_bytes)?;
+    }
+    let rows = batches.iter().map(|batch| batch.num_rows()).collect();
+    Ok((rows, batches.iter().map(block::write).collect::<Result<_>>()?))
 }

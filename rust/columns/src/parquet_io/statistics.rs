@@ -6,12 +6,13 @@ use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaDataReader};
 use parquet::file::statistics::Statistics;
 use serde::Deserialize;
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, object_id_from_hex, tag, write};
+use xlr8_query::matcher::{Bounds, Encoded};
+use xlr8_query::sort;
 
-use crate::bson::{Value, object_id_from_hex, tag, write};
-use crate::error::Result;
+use super::error::bad_parquet;
 use crate::layout::{Column, Type};
-use crate::matcher::{Bounds, Encoded};
-use crate::sort;
 
 #[derive(Deserialize)]
 pub struct Job {
@@ -95,13 +96,18 @@ fn bounds(chunk: &ColumnChunkMetaData, r#type: &Type) -> Option<Bounds> {
 
 /// `footer` is the file's metadata, without the length and mark that follow it.
 pub fn rows(footer: &[u8]) -> Result<i64> {
-    Ok(ParquetMetaDataReader::decode_metadata(footer)?.row_groups().iter().map(|group| group.num_rows()).sum())
+    Ok(ParquetMetaDataReader::decode_metadata(footer)
+        .map_err(bad_parquet)?
+        .row_groups()
+        .iter()
+        .map(|group| group.num_rows())
+        .sum())
 }
 
 /// `footer` is as for [`rows`].
 pub fn groups_to_read(job: &Job, footer: &[u8]) -> Result<Vec<bool>> {
     let matcher = job.filter.compile()?;
-    let metadata = ParquetMetaDataReader::decode_metadata(footer)?;
+    let metadata = ParquetMetaDataReader::decode_metadata(footer).map_err(bad_parquet)?;
     let schema = metadata.file_metadata().schema_descr();
     let groups = metadata.row_groups().iter().map(|group| {
         let own = group.columns().iter().enumerate().filter_map(|(leaf, chunk)| {

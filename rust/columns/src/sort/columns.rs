@@ -5,13 +5,15 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, RecordBatch, new_null_array};
 use arrow_data::ArrayData;
+use arrow_schema::DataType;
 use serde::Deserialize;
+use xlr8_bson::error::{Error, Result};
+use xlr8_bson::{Value, object_id_from_hex, tag, write};
+use xlr8_query::sort::{Sorted, value};
 
 use super::gather::{Pick, gather};
-use super::{Sorted, value};
 use crate::block;
-use crate::bson::{Value, object_id_from_hex, tag, write};
-use crate::error::{Error, Result};
+use crate::buffers::Bytes;
 use crate::layout::{Extras, Layout, Type};
 
 #[derive(Debug, Deserialize)]
@@ -59,6 +61,13 @@ fn value_at<'a>(data: &ArrayData, r#type: &Type, row: usize, bytes: &'a mut Vec<
     Some(Value { tag, bytes })
 }
 
+/// The keys of `rows` sorted rows from `first` on, as the column that a merge compares.
+pub fn key_column(sorted: &Sorted, first: usize, rows: usize) -> ArrayRef {
+    let mut column = Bytes::default();
+    sorted.keys(first..first + rows).enumerate().for_each(|(row, key)| column.set(row, key));
+    column.finish(&DataType::Binary, rows)
+}
+
 /// A null residue repeats that of the row before, which after the sort is another row.
 fn gather_residues(residues: &ArrayRef, owners: &[usize], picks: &[Pick]) -> Result<ArrayRef> {
     let mut last = None;
@@ -104,12 +113,12 @@ pub fn sort(
         })
         .collect();
     let schema = layout.schema(Extras { key: true, residue: !residues.is_empty() });
-    let row_bytes = (batch.get_array_memory_size() + sorted.keys.len()) / batch.num_rows().max(1);
+    let row_bytes = (batch.get_array_memory_size() + sorted.key_bytes()) / batch.num_rows().max(1);
     let block_rows = (block_bytes / row_bytes.max(1)).max(1);
     let picks: Vec<Pick> = sorted.rows().map(|row| (0, row)).collect();
     let blocks = picks.chunks(block_rows).enumerate().map(|(number, picks)| {
         let mut block = columns.iter().map(|column| gather(&[column], picks)).collect::<Result<Vec<_>>>()?;
-        block.push(sorted.key_column(number * block_rows, picks.len()));
+        block.push(key_column(&sorted, number * block_rows, picks.len()));
         for residues in residues {
             block.push(gather_residues(residues, &owners, picks)?);
         }

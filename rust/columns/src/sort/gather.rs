@@ -6,9 +6,8 @@ use arrow_array::{Array, ArrayRef, make_array, new_null_array};
 use arrow_buffer::{ArrowNativeType, BooleanBuffer, Buffer, NullBuffer};
 use arrow_data::ArrayData;
 use arrow_schema::DataType;
-
-use crate::bson::write::append;
-use crate::error::{Error, Result};
+use xlr8_bson::bytes::append;
+use xlr8_bson::error::{Error, Result};
 
 /// An array's number, and a row of it.
 pub type Pick = (usize, usize);

@@ -6,13 +6,12 @@ use std::collections::VecDeque;
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, BinaryArray, RecordBatch};
 use arrow_schema::SchemaRef;
-
 use serde::{Deserialize, Serialize};
+use xlr8_bson::error::{Error, Result};
+use xlr8_query::sort::value::compare;
 
 use super::gather::{Pick, gather};
-use super::value::compare;
 use crate::block::{self, Scattered};
-use crate::error::{Error, Result};
 use crate::layout::{Extras, Layout};
 
 #[derive(Debug, Deserialize)]

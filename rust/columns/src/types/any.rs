@@ -3,12 +3,12 @@
 use arrow_array::ArrayRef;
 use arrow_schema::DataType;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use xlr8_bson::decimal::Decimal;
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, ejson, is_utf8, object_id_hex, tag};
 
-use super::buffers::{Bits, Booleans, Bytes, Numbers};
-use super::leaf::Stored;
-use crate::bson::decimal::Decimal;
-use crate::bson::{Value, ejson, is_utf8, object_id_hex, tag};
-use crate::error::Result;
+use crate::buffers::{Bits, Booleans, Bytes, Numbers};
+use crate::decode::leaf::Stored;
 use crate::layout::any_fields;
 
 #[derive(Default)]

@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
-use xlr8_core::convert::{Converted, convert};
-use xlr8_core::error::Result;
+use xlr8_bson::error::Result;
+use xlr8_columns::convert::{Converted, convert};
 
 pub fn inferred() -> Value {
     json!({ "kind": "inferred", "style": { "flatten": true, "mixed": { "kind": "any" } } })
@@ -43,7 +43,7 @@ pub fn documents_of(converted: Converted) -> Vec<u8> {
     let batches = converted
         .blocks
         .into_iter()
-        .map(|block| xlr8_core::block::read(block.to_vec(), schema.clone()).unwrap());
+        .map(|block| xlr8_columns::block::read(block.to_vec(), schema.clone()).unwrap());
     batches.flat_map(|batch| batch.column(0).as_binary::<i32>().value_data().to_vec()).collect()
 }
 

@@ -3,10 +3,11 @@
 //! Sub-documents are stored as a template followed by one stream for each of its scalars. Their blocks are
 //! interleaved in the order in which a reader that builds row after row comes to need them.
 
-use super::damaged;
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, tag, write};
+
 use super::deltas::Stream;
-use crate::bson::{Value, tag, write};
-use crate::error::Result;
+use super::invalid::damaged;
 
 /// A template follows each of these. Under the first, arrays are scalars.
 const OLD_TEMPLATE: u8 = 0xF0;

@@ -1,9 +1,10 @@
 //! One stream of values in a compressed column: a whole value now and then, and differences from it between.
 
-use super::damaged;
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, tag, write};
+
+use super::invalid::damaged;
 use super::simple8b::Packed;
-use crate::bson::{Value, tag, write};
-use crate::error::Result;
 
 /// The high four bits of a block's first byte. `BITS` takes a double's bits as an integer; the five after it
 /// multiply the double by `SCALES`.

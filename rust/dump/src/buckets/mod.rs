@@ -2,15 +2,17 @@
 
 mod column;
 mod deltas;
+mod invalid;
 mod simple8b;
 
 use std::iter::Peekable;
 
 use serde::Deserialize;
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::{Elements, MAX_DOCUMENT_BYTES, Value, path, tag, write};
 
-use crate::bson::{Elements, MAX_DOCUMENT_BYTES, Value, path, tag, write};
-use crate::error::{Code, Error, Result};
 use column::Column;
+use invalid::damaged;
 
 const COLUMN_SUBTYPE: u8 = 7;
 
@@ -20,11 +22,6 @@ const COLUMN_SUBTYPE: u8 = 7;
 pub struct Series {
     pub time_field: String,
     pub meta_field: Option<String>,
-}
-
-#[cold]
-fn damaged(what: &str) -> Error {
-    Error::new(Code::BadBson, format!("Invalid time-series bucket: {what}"))
 }
 
 enum Field<'a> {

@@ -1,7 +1,8 @@
 //! Simple-8b: runs of small integers, packed into 64-bit words. A slot of all ones stands for a missing value.
 
-use super::damaged;
-use crate::error::Result;
+use xlr8_bson::error::Result;
+
+use super::invalid::damaged;
 
 const REPEAT: u64 = 15;
 const REPEAT_UNIT: u32 = 120;

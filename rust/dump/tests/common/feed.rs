@@ -1,7 +1,7 @@
 use serde_json::json;
-use xlr8_core::bson::page::{self, Framing};
-use xlr8_core::dump::{Reader, Step};
-use xlr8_core::error::Code;
+use xlr8_bson::error::Code;
+use xlr8_bson::page::{self, Framing};
+use xlr8_dump::{Reader, Step};
 
 /// The documents of a file that is fed `piece` bytes at a time. From an archive, those of `db.c`.
 pub fn read(file: &[u8], piece: usize, salvage: bool, time_field: Option<&str>) -> Result<Vec<u8>, Code> {

@@ -1,12 +1,35 @@
-//! What an operator asks of one value.
+//! A parsed filter and its evaluation. Clauses combine conditions, and `$elemMatch` holds a clause in turn.
 
-use super::number::{is_number, truncated, whole};
+use serde::Serialize;
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, tag};
+
+use super::fallible::any;
+use super::number::{truncated, whole};
 use super::operand::{Comparison, Operand, is_absent, key_of};
 use super::regex::Regex;
-use super::{Clause, any, malformed};
-use crate::bson::{Value, tag, type_name};
-use crate::error::Result;
+use super::schema::Schema;
+use super::traverse;
+use super::type_set::Types;
 use crate::sort::value::compare;
+
+pub enum Clause {
+    All(Vec<Clause>),
+    Any(Vec<Clause>),
+    Not(Box<Clause>),
+    Field(Vec<String>, Condition),
+    Schema(Box<Schema>),
+}
+
+/// A field that a filter looks at.
+#[derive(Debug, Serialize)]
+pub struct Use {
+    pub path: Vec<String>,
+    /// The operator, if it tells null from missing or one kind of number from another.
+    pub subtle: Option<&'static str>,
+    /// Only what lies in the items of the field is looked at, and that is listed apart.
+    pub shallow: bool,
+}
 
 pub enum Condition {
     Compare(Comparison, Operand),
@@ -36,49 +59,44 @@ pub enum Condition {
     },
 }
 
-#[derive(Default)]
-pub struct Types(Vec<u8>);
-
-impl Types {
-    /// One type or a list of them, by name or by number.
-    pub fn parse(operand: Value) -> Result<Self> {
-        let mut types = Self::default();
-        match operand.tag {
-            tag::ARRAY => operand.elements().try_for_each(|element| types.add(element?.1))?,
-            _ => types.add(operand)?,
-        }
-        Ok(types)
-    }
-
-    fn add(&mut self, named: Value) -> Result<()> {
-        if named.tag == tag::STRING {
-            return self.add_name(named.text());
-        }
-        let tag = whole(named).and_then(|code| i8::try_from(code).ok()).map(|code| code as u8);
-        let known = tag.filter(|&tag| type_name(tag) != "unknown");
-        self.0.push(known.ok_or_else(|| malformed("A type is a name such as \"string\", or its number"))?);
-        Ok(())
-    }
-
-    pub fn add_name(&mut self, name: &[u8]) -> Result<()> {
-        let is_named = |&tag: &u8| match name {
-            b"number" => is_number(Value { tag, bytes: &[] }),
-            _ => name != b"unknown" && type_name(tag).as_bytes() == name,
-        };
-        let before = self.0.len();
-        self.0.extend((1..=u8::MAX).filter(is_named));
-        match self.0.len() > before {
-            true => Ok(()),
-            false => Err(malformed(format_args!("\"{}\" is not the name of a type", name.escape_ascii()))),
+impl Clause {
+    /// `key` is room to work in.
+    pub fn matches(&self, document: Value, key: &mut Vec<u8>) -> Result<bool> {
+        match self {
+            Self::All(clauses) => {
+                any(clauses, |clause| Ok(!clause.matches(document, key)?)).map(|failed| !failed)
+            }
+            Self::Any(clauses) => any(clauses, |clause| clause.matches(document, key)),
+            Self::Not(clause) => Ok(!clause.matches(document, key)?),
+            Self::Field(path, condition) if path.is_empty() => condition.holds(Some(document), key),
+            Self::Field(path, condition) => {
+                traverse::any(document, path, condition.opens_arrays(), &mut |value| {
+                    condition.holds(value, key)
+                })
+            }
+            Self::Schema(schema) => schema.admits(Value { tag: tag::DOCUMENT, ..document }, key),
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub fn admits(&self, value: Value) -> bool {
-        self.0.contains(&if value.time().is_some() { tag::DATE } else { value.tag })
+    pub fn uses(&self, parent: &[String], uses: &mut Vec<Use>) {
+        match self {
+            Self::All(clauses) | Self::Any(clauses) => {
+                clauses.iter().for_each(|clause| clause.uses(parent, uses))
+            }
+            Self::Not(clause) => clause.uses(parent, uses),
+            Self::Field(path, condition) => {
+                let path = [parent, path].concat();
+                if let Condition::Item { clause, .. } = condition {
+                    clause.uses(&path, uses);
+                }
+                let shallow =
+                    matches!(condition, Condition::Item { .. } | Condition::Size(_) | Condition::Exists);
+                uses.push(Use { path, subtle: condition.subtlety(), shallow });
+            }
+            Self::Schema(_) => {
+                uses.push(Use { path: parent.into(), subtle: Some("$jsonSchema"), shallow: false })
+            }
+        }
     }
 }
 
@@ -99,7 +117,7 @@ impl Condition {
     }
 
     pub fn subtlety(&self) -> Option<&'static str> {
-        let has = |types: &Types, tag| types.0.contains(&tag);
+        let has = |types: &Types, tag| types.contains(tag);
         match self {
             Self::Exists => Some("$exists"),
             Self::Type(types) if has(types, tag::NULL) => Some("$type"),

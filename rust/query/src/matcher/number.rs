@@ -1,7 +1,7 @@
 //! BSON's four kinds of number, as the operators read them.
 
-use crate::bson::decimal::{Decimal, Finite, digit_count};
-use crate::bson::{Value, tag};
+use xlr8_bson::decimal::{Decimal, Finite, digit_count};
+use xlr8_bson::{Value, tag};
 
 pub fn is_number(value: Value) -> bool {
     matches!(value.tag, tag::DOUBLE | tag::INT32 | tag::INT64 | tag::DECIMAL)

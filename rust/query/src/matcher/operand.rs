@@ -2,9 +2,10 @@
 
 use std::cmp::Ordering;
 
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, tag};
+
 use super::number::is_nan;
-use crate::bson::{Value, tag};
-use crate::error::Result;
 use crate::sort::value::{compare, rank, write};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

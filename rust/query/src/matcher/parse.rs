@@ -1,13 +1,15 @@
 //! A filter's BSON to clauses. What the server refuses is refused here too.
 
-use super::condition::{Condition, Types};
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::{Value, tag};
+
+use super::condition::{Clause, Condition};
+use super::fallible::malformed;
 use super::number::{is_number, is_truthy, truncated, whole};
 use super::operand::{Comparison, Operand};
 use super::regex::Regex;
 use super::schema::Schema;
-use super::{Clause, malformed};
-use crate::bson::{Value, tag};
-use crate::error::{Code, Error, Result};
+use super::type_set::Types;
 
 /// Operators of a whole document that need more than the document, or an engine that is not here.
 const NEED_SERVER: [&[u8]; 6] = [b"$expr", b"$where", b"$text", b"$search", b"$vectorSearch", b"$sampleRate"];

@@ -1,9 +1,9 @@
 //! Whether a filter can match any row of a group, given only the bounds of its columns.
 
-use super::condition::Condition;
+use xlr8_bson::tag;
+
+use super::condition::{Clause, Condition};
 use super::operand::{Comparison, Operand};
-use super::{Clause, Matcher};
-use crate::bson::tag;
 use crate::sort::value::compare;
 
 /// Of a column of scalars of one type. NaN is outside them.
@@ -29,7 +29,7 @@ impl Bounds {
 }
 
 impl Clause {
-    fn may_match<'b>(&self, bounds_of: &impl Fn(&[String]) -> Option<&'b Bounds>) -> bool {
+    pub fn may_match<'b>(&self, bounds_of: &impl Fn(&[String]) -> Option<&'b Bounds>) -> bool {
         match self {
             Self::All(clauses) => clauses.iter().all(|clause| clause.may_match(bounds_of)),
             Self::Any(clauses) => clauses.iter().any(|clause| clause.may_match(bounds_of)),
@@ -43,11 +43,5 @@ impl Clause {
             }),
             Self::Not(_) | Self::Schema(_) => true,
         }
-    }
-}
-
-impl Matcher {
-    pub fn may_match<'b>(&self, bounds_of: impl Fn(&[String]) -> Option<&'b Bounds>) -> bool {
-        self.0.may_match(&bounds_of)
     }
 }

@@ -2,10 +2,11 @@
 
 use std::ptr::{NonNull, null_mut};
 
-use super::malformed;
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::{Value, tag};
+
+use super::fallible::malformed;
 use super::pcre2::*;
-use crate::bson::{Value, tag};
-use crate::error::{Code, Error, Result};
 
 const MAX_PATTERN_BYTES: usize = 32_764;
 /// What one match may use for backtracking, in KiB.

@@ -2,14 +2,15 @@
 
 use std::collections::HashSet;
 
-use super::condition::Types;
+use xlr8_bson::decimal::Finite;
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::{Value, deeper, tag};
+
+use super::fallible::{any, malformed};
 use super::number::{as_decimal, is_multiple, is_number, whole};
 use super::operand::{Comparison, Operand, key_of};
 use super::regex::Regex;
-use super::{any, malformed};
-use crate::bson::decimal::Finite;
-use crate::bson::{Value, deeper, tag};
-use crate::error::{Code, Error, Result};
+use super::type_set::Types;
 
 const JSON_TYPES: [(&str, &str); 6] = [
     ("object", "object"),

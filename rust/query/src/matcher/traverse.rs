@@ -1,8 +1,10 @@
 //! The values that a condition on a dotted path is tried on. `None` is a field that is missing.
 
-use crate::bson::path::as_index;
-use crate::bson::{Value, tag};
-use crate::error::Result;
+use xlr8_bson::error::Result;
+use xlr8_bson::path::as_index;
+use xlr8_bson::{Value, tag};
+
+use super::fallible;
 
 type Test<'t> = &'t mut dyn FnMut(Option<Value>) -> Result<bool>;
 
@@ -13,7 +15,7 @@ pub fn any(document: Value, path: &[String], opens: bool, test: Test) -> Result<
         let Some(child) = value.get(name.as_bytes())? else { return test(None) };
         (value, rest) = (child, after);
         match (value.tag, rest) {
-            (tag::ARRAY, []) if opens && super::any(value.elements(), |item| test(Some(item?.1)))? => {
+            (tag::ARRAY, []) if opens && fallible::any(value.elements(), |item| test(Some(item?.1)))? => {
                 return Ok(true);
             }
             (tag::ARRAY, [_, ..]) => return through_array(value, rest, opens, test),
@@ -29,7 +31,7 @@ pub fn any(document: Value, path: &[String], opens: bool, test: Test) -> Result<
 fn through_array(array: Value, path: &[String], opens: bool, test: Test) -> Result<bool> {
     let [name, rest @ ..] = path else { return Ok(false) };
     let index = as_index(name);
-    super::any(array.elements().enumerate(), |(position, element)| {
+    fallible::any(array.elements().enumerate(), |(position, element)| {
         let item = element?.1;
         if item.tag == tag::DOCUMENT && any(item, path, opens, test)? {
             return Ok(true);

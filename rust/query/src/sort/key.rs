@@ -2,11 +2,11 @@
 //! paths through the same array take their values from the same element.
 
 use serde::Deserialize;
+use xlr8_bson::error::{Code, Error, Result};
+use xlr8_bson::path::as_index;
+use xlr8_bson::{Value, ejson, tag};
 
 use super::value;
-use crate::bson::path::as_index;
-use crate::bson::{Value, ejson, tag};
-use crate::error::{Code, Error, Result};
 
 #[derive(Debug, Clone, Deserialize)]
 pub struct SortField {

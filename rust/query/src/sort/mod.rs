@@ -1,29 +1,10 @@
-//! Sorting. Documents are put in order before they are decoded, which spares shuffling each column.
+//! Sort keys, and a stable sort of rows by them.
 
-pub mod columns;
-mod gather;
 pub mod key;
-pub mod merge;
-pub mod partition;
-mod ranking;
+mod permutation;
 pub mod value;
 
-use arrow_array::ArrayRef;
-use arrow_schema::DataType;
-use serde::Deserialize;
-
-use crate::bson::{Value, page};
-use crate::decode::buffers::Bytes;
-use crate::decode::{Failure, Outcome};
-use crate::error::Result;
-use key::SortField;
-use partition::{Group, Partitioning};
-
-#[derive(Debug, Clone, Deserialize)]
-pub struct Order {
-    pub partition: Option<Partitioning>,
-    pub fields: Vec<SortField>,
-}
+use std::ops::Range;
 
 #[derive(Clone, Copy)]
 struct Entry {
@@ -38,30 +19,13 @@ pub struct Sorted {
     entries: Vec<Entry>,
 }
 
-impl Order {
-    pub fn sort(&self, documents: &[Value]) -> Outcome<Sorted> {
-        let write = |document, keys: &mut Vec<u8>| {
-            if let Some(partition) = &self.partition {
-                partition.write_key(document, keys)?;
-            }
-            let partition_end = keys.len();
-            key::write(document, &self.fields, keys)?;
-            Ok(partition_end)
-        };
-        Sorted::by_keys(documents.len(), |row, keys| {
-            page::warm_ahead(documents, row);
-            write(documents[row], keys).map_err(|error| Failure { error, document: Some(row) })
-        })
-    }
-}
-
 impl Sorted {
     /// A stable sort. `write` appends a row's key, and tells where the part that names its partition ends.
     #[inline]
-    fn by_keys<E>(
+    pub fn by_keys<E>(
         rows: usize,
-        mut write: impl FnMut(usize, &mut Vec<u8>) -> std::result::Result<usize, E>,
-    ) -> std::result::Result<Self, E> {
+        mut write: impl FnMut(usize, &mut Vec<u8>) -> Result<usize, E>,
+    ) -> Result<Self, E> {
         let (mut keys, mut entries) = (Vec::new(), Vec::with_capacity(rows));
         for row in 0..rows {
             let start = keys.len() as u32;
@@ -69,7 +33,7 @@ impl Sorted {
             entries.push(Entry { start, partition_end, end: keys.len() as u32, row: row as u32 });
         }
         let order =
-            ranking::order(&mut keys, rows, |row| entries[row].start as usize..entries[row].end as usize);
+            permutation::order(&mut keys, rows, |row| entries[row].start as usize..entries[row].end as usize);
         Ok(Self { keys, entries: order.into_iter().map(|row| entries[row]).collect() })
     }
 
@@ -78,19 +42,20 @@ impl Sorted {
         self.entries.iter().map(|entry| entry.row as usize)
     }
 
-    pub fn key_column(&self, first: usize, rows: usize) -> ArrayRef {
-        let mut column = Bytes::default();
-        for (row, entry) in self.entries[first..first + rows].iter().enumerate() {
-            column.set(row, &self.keys[entry.start as usize..entry.end as usize]);
-        }
-        column.finish(&DataType::Binary, rows)
+    /// The keys of these rows of the sorted order.
+    pub fn keys(&self, rows: Range<usize>) -> impl Iterator<Item = &[u8]> {
+        self.entries[rows].iter().map(|entry| &self.keys[entry.start as usize..entry.end as usize])
     }
 
-    /// `documents` are in the sorted order.
-    pub fn groups(&self, partitioning: &Partitioning, mut documents: &[Value]) -> Result<Vec<Group>> {
+    /// The memory that the keys take.
+    pub fn key_bytes(&self) -> usize {
+        self.keys.len()
+    }
+
+    /// Each partition's key and number of rows, in order.
+    pub fn partitions(&self) -> impl Iterator<Item = (&[u8], usize)> {
         let key = |entry: &Entry| &self.keys[entry.start as usize..entry.partition_end as usize];
-        let runs = self.entries.chunk_by(|a, b| value::compare(key(a), key(b)).is_eq());
-        runs.map(|run| partitioning.group(documents.split_off(..run.len()).unwrap_or_default(), key(&run[0])))
-            .collect()
+        let runs = self.entries.chunk_by(move |a, b| value::compare(key(a), key(b)).is_eq());
+        runs.map(move |run| (key(&run[0]), run.len()))
     }
 }

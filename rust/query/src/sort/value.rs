@@ -3,10 +3,10 @@
 
 use std::cmp::Ordering;
 
-use crate::bson::decimal::{Decimal, Finite, digit_count};
-use crate::bson::write::append;
-use crate::bson::{Value, deeper, exact_double, tag};
-use crate::error::Result;
+use xlr8_bson::bytes::append;
+use xlr8_bson::decimal::{Decimal, Finite, digit_count};
+use xlr8_bson::error::Result;
+use xlr8_bson::{Value, deeper, exact_double, tag};
 
 pub fn rank(value: Value) -> u8 {
     match value.tag {

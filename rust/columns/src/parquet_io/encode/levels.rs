@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_schema::DataType;
+use xlr8_bson::error::Result;
 
 use super::packing;
-use crate::error::Result;
 
 /// In place of a definition level: the path has not ended yet.
 const ALIVE: u16 = u16::MAX;

@@ -19,20 +19,22 @@ use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::ColumnDescPtr;
+use xlr8_bson::error::{Error, Result};
 use zstd::bulk::Compressor;
 
-use crate::error::{Error, Result};
+use super::error::bad_parquet;
 use levels::Slots;
 
 /// Writes the batch as one row group, with one data page for each leaf.
 pub fn write(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData> {
-    let schema = ArrowSchemaConverter::new().convert(batch.schema_ref())?;
+    let schema = ArrowSchemaConverter::new().convert(batch.schema_ref()).map_err(bad_parquet)?;
     let properties = WriterProperties::builder()
         .set_statistics_enabled(EnabledStatistics::None)
         .set_offset_index_disabled(true);
-    let mut writer = SerializedFileWriter::new(file, schema.root_schema_ptr(), Arc::new(properties.build()))?;
+    let mut writer = SerializedFileWriter::new(file, schema.root_schema_ptr(), Arc::new(properties.build()))
+        .map_err(bad_parquet)?;
     let mut compressor = Compressor::new(1).map_err(Error::internal)?;
-    let mut group = writer.next_row_group()?;
+    let mut group = writer.next_row_group().map_err(bad_parquet)?;
     let mut leaves = schema.columns().iter();
     for column in batch.columns() {
         Slots::rows(batch.num_rows()).visit(column, 0, 0, &mut |slots, array| {
@@ -48,11 +50,11 @@ pub fn write(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData>
                 column_index,
                 offset_index,
             };
-            Ok(group.append_column(&bytes, close)?)
+            group.append_column(&bytes, close).map_err(bad_parquet)
         })?;
     }
-    group.close()?;
-    Ok(writer.close()?)
+    group.close().map_err(bad_parquet)?;
+    writer.close().map_err(bad_parquet)
 }
 
 fn chunk(
@@ -69,7 +71,7 @@ fn chunk(
     let mut pages = SerializedPageWriter::new(&mut sink);
     let mut write = |plain: &[u8], page: &dyn Fn(Bytes) -> Page| {
         let compressed = compressor.compress(plain).map_err(Error::internal)?;
-        Ok::<_, Error>(pages.write_page(CompressedPage::new(page(compressed.into()), plain.len()))?)
+        pages.write_page(CompressedPage::new(page(compressed.into()), plain.len())).map_err(bad_parquet)
     };
     let first = dictionary.map(|(entries, count)| {
         write(&entries, &|buf| Page::DictionaryPage {
@@ -88,7 +90,7 @@ fn chunk(
         rep_level_encoding: Encoding::RLE,
         statistics: None,
     })?;
-    let bytes = Bytes::from(sink.into_inner()?);
+    let bytes = Bytes::from(sink.into_inner().map_err(bad_parquet)?);
     let metadata = ColumnChunkMetaData::builder(leaf.clone())
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_encodings(vec![Encoding::PLAIN, Encoding::RLE, encoding])
@@ -99,5 +101,5 @@ fn chunk(
         )
         .set_dictionary_page_offset(first.map(|_| 0))
         .set_data_page_offset(last.offset as i64);
-    Ok((bytes, metadata.build()?))
+    Ok((bytes, metadata.build().map_err(bad_parquet)?))
 }

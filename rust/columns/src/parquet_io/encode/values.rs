@@ -6,13 +6,13 @@ use arrow_array::types::Decimal128Type;
 use arrow_schema::DataType;
 use parquet::basic::{Encoding, Type};
 use parquet::schema::types::ColumnDescriptor;
+use xlr8_bson::bytes::append;
+use xlr8_bson::bytes::same_bytes;
+use xlr8_bson::error::{Error, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::levels::Present;
 use super::{dictionary, packing};
-use crate::bson::keys::same_bytes;
-use crate::bson::write::append;
-use crate::error::{Error, Result};
 
 /// The page's encoding, and its dictionary with the number of entries, if it has one.
 type Written = (Encoding, Option<(Vec<u8>, usize)>);

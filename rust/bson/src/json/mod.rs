@@ -1,0 +1,11 @@
+//! JSON text straight to BSON, in one pass and with no tree. It reads Extended JSON in its canonical, relaxed and
+//! legacy forms, and the shell's syntax, which it never evaluates.
+
+mod parser;
+mod scalars;
+mod shell;
+mod strings;
+mod wrappers;
+
+pub use parser::{Halt, Parser, invalid, parse_any, parse_value};
+pub use scalars::{write_binary, write_decimal};

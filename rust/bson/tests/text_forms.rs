@@ -1,0 +1,40 @@
+//! Seeded property tests of the text forms, compared with the `bson` crate.
+
+#[path = "common/random.rs"]
+mod random;
+
+use bson::{Bson, Decimal128};
+use random::{Random, bytes_of};
+use xlr8_bson::decimal::Decimal;
+use xlr8_bson::json::parse_any;
+use xlr8_bson::{Value, ejson, object_id_from_hex, object_id_hex, tag};
+
+#[test]
+fn extended_json_reads_back_here_and_in_another_parser() {
+    let mut random = Random(2 << 32);
+    for _ in 0..3000 {
+        let bytes = bytes_of(&random.document(3));
+        let (mut text, mut parsed) = (Vec::new(), Vec::new());
+        ejson::write(Value::read(tag::DOCUMENT, &bytes).unwrap().0, &mut text).unwrap();
+        assert_eq!(
+            (parse_any(str::from_utf8(&text).unwrap(), &mut parsed), &parsed),
+            (Some(tag::DOCUMENT), &bytes)
+        );
+        let theirs = Bson::try_from(serde_json::from_slice::<serde_json::Value>(&text).unwrap()).unwrap();
+        assert_eq!(bytes_of(theirs.as_document().unwrap()), bytes);
+    }
+}
+
+#[test]
+fn decimals_and_object_ids_are_spelt_as_the_bson_crate_spells_them() {
+    let mut random = Random(3 << 32);
+    for _ in 0..5000 {
+        let text = format!("{}E{}", random.next() as i64 >> random.below(64), random.below(60) as i32 - 40);
+        let theirs: Decimal128 = text.parse().unwrap();
+        assert_eq!(Decimal::parse(&text).unwrap().to_bytes(), Some(theirs.bytes()));
+        assert_eq!(Decimal::from_bytes(theirs.bytes()).to_string(), theirs.to_string());
+        let id = random.bytes();
+        assert_eq!(object_id_hex(id), bson::oid::ObjectId::from(id).to_hex().as_bytes());
+        assert_eq!(object_id_from_hex(&object_id_hex(id)), Some(id));
+    }
+}

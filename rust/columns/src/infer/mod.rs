@@ -1,0 +1,10 @@
+//! Inference in two steps. A `Shape` counts what documents hold, and shapes add up in any order; the layout
+//! is a function of the sum. That is why the schema cannot depend on chunks or workers.
+
+mod choose;
+mod observe;
+mod shape;
+
+pub use choose::{FieldReport, Style};
+pub use observe::observe;
+pub use shape::Shape;

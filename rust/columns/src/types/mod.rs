@@ -1,0 +1,3 @@
+//! The column types.
+
+pub(crate) mod any;

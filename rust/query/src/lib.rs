@@ -1,0 +1,7 @@
+//! MongoDB's queries on raw BSON: filters, projections, sort keys and `distinct`. All of them compare values by the
+//! keys of [`sort::value`].
+
+pub mod distinct;
+pub mod matcher;
+pub mod projection;
+pub mod sort;
