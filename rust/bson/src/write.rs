@@ -50,6 +50,13 @@ pub fn item_header(out: &mut Vec<u8>, tag: u8, index: usize) -> usize {
     }
 }
 
+/// Appends the bytes of a value and returns its type, for functions that return the type that they wrote.
+#[inline]
+pub fn put(out: &mut Vec<u8>, tag: u8, bytes: &[u8]) -> Option<u8> {
+    out.extend_from_slice(bytes);
+    Some(tag)
+}
+
 pub fn element(out: &mut Vec<u8>, name: &[u8], value: Value) {
     header(out, value.tag, name);
     out.extend_from_slice(value.bytes);

@@ -7,6 +7,12 @@ use arrow_data::ArrayData;
 use arrow_schema::DataType;
 use xlr8_bson::bytes::append;
 
+/// The buffers of one column.
+pub trait Buffers: Default {
+    /// Returns the array of `rows` rows, and leaves the buffers empty.
+    fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef;
+}
+
 #[derive(Default)]
 pub struct Bits {
     /// Bits below this are all set, and not yet written down: most columns never have another kind.
@@ -84,8 +90,10 @@ impl<T: ArrowNativeType> Numbers<T> {
         self.values.push(value);
         self.valid.set(row);
     }
+}
 
-    pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
+impl<T: ArrowNativeType> Buffers for Numbers<T> {
+    fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
         self.values.resize(rows, T::default());
         self.valid.finish(data_type, rows, vec![Buffer::from_vec(std::mem::take(&mut self.values))], &[])
     }
@@ -104,8 +112,10 @@ impl<const N: usize> FixedBytes<N> {
         self.values.extend_from_slice(&value);
         self.valid.set(row);
     }
+}
 
-    pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
+impl<const N: usize> Buffers for FixedBytes<N> {
+    fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
         self.values.resize(rows * N, 0);
         self.valid.finish(data_type, rows, vec![Buffer::from_vec(std::mem::take(&mut self.values))], &[])
     }
@@ -125,9 +135,11 @@ impl Booleans {
         }
         self.valid.set(row);
     }
+}
 
-    pub fn finish(&mut self, rows: usize) -> ArrayRef {
-        self.valid.finish(&DataType::Boolean, rows, vec![self.values.take(rows)], &[])
+impl Buffers for Booleans {
+    fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
+        self.valid.finish(data_type, rows, vec![self.values.take(rows)], &[])
     }
 }
 
@@ -183,8 +195,10 @@ impl Bytes {
         self.offsets.start(row, self.data.len());
         self.data.extend_from_slice(&value);
     }
+}
 
-    pub fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
+impl Buffers for Bytes {
+    fn finish(&mut self, data_type: &DataType, rows: usize) -> ArrayRef {
         let buffers =
             vec![self.offsets.take(rows, self.data.len()), Buffer::from_vec(std::mem::take(&mut self.data))];
         self.offsets.valid.finish(data_type, rows, buffers, &[])

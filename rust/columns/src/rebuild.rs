@@ -1,32 +1,19 @@
 //! Columns and their residue back to the documents that they came from.
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Decimal128Type, Float64Type, Int32Type, Int64Type, TimestampMillisecondType};
-use arrow_array::{
-    Array, ArrayRef, BinaryArray, BooleanArray, FixedSizeBinaryArray, RecordBatch, StringArray,
-};
-use arrow_buffer::ScalarBuffer;
-use xlr8_bson::decimal::Finite;
+use arrow_array::{ArrayRef, RecordBatch};
 use xlr8_bson::error::Result;
-use xlr8_bson::{UUID_SUBTYPE, Value, object_id_from_hex, split_name, tag, write};
+use xlr8_bson::{Value, split_name, tag, write};
 
-use crate::layout::{Layout, Type, Unit};
-use crate::residue::{END, FROM_ANY, INLINE, MISMATCH, damaged, read_byte, read_varint};
+use crate::layout::Layout;
+use crate::residue::{END, INLINE, MISMATCH, damaged, read_byte, read_varint};
 use crate::tree::{Branch, Node};
+use crate::types::View;
 
 enum Source<'a> {
     Fields(Vec<(&'a str, Source<'a>)>),
     List(&'a [i32], Box<Source<'a>>),
-    String(&'a StringArray),
-    Bool(&'a BooleanArray),
-    Int(&'a [i64]),
-    Float(&'a [f64]),
-    Timestamp(ScalarBuffer<i64>, Unit),
-    ObjectId(&'a StringArray),
-    Fixed(&'a FixedSizeBinaryArray),
-    Decimal(&'a [i128], i8),
-    Binary(&'a BinaryArray, u8),
-    Any(&'a [ArrayRef]),
+    Scalar(View<'a>),
     ResidueOnly,
 }
 
@@ -39,7 +26,12 @@ pub fn documents(batch: &RecordBatch, layout: &Layout, null_mismatches: bool) ->
     let mut current: &[u8] = &[];
     for (row, residue) in residues.iter().enumerate() {
         current = residue.unwrap_or(current);
-        root.write(tag::DOCUMENT, row, &mut Reader { residue: current, null_mismatches }, &mut out)?;
+        root.write_container(
+            tag::DOCUMENT,
+            row,
+            &mut Reader { residue: current, null_mismatches },
+            &mut out,
+        )?;
     }
     Ok(out)
 }
@@ -82,26 +74,7 @@ impl<'a> Source<'a> {
                 let list = column.as_list::<i32>();
                 Self::List(list.value_offsets(), Box::new(Self::new(item, list.values())))
             }
-            Node::Leaf(Type::String | Type::AnyString) => Self::String(column.as_string()),
-            Node::Leaf(Type::Bool) => Self::Bool(column.as_boolean()),
-            Node::Leaf(Type::Int) => Self::Int(column.as_primitive::<Int64Type>().values()),
-            Node::Leaf(Type::Float | Type::AnyFloat) => {
-                Self::Float(column.as_primitive::<Float64Type>().values())
-            }
-            Node::Leaf(Type::Timestamp { unit, .. }) => {
-                let data = column.to_data();
-                Self::Timestamp(
-                    ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len()),
-                    *unit,
-                )
-            }
-            Node::Leaf(Type::ObjectId) => Self::ObjectId(column.as_string()),
-            Node::Leaf(Type::ObjectIdBytes | Type::Uuid) => Self::Fixed(column.as_fixed_size_binary()),
-            Node::Leaf(Type::Decimal { scale, .. }) => {
-                Self::Decimal(column.as_primitive::<Decimal128Type>().values(), *scale)
-            }
-            Node::Leaf(Type::Binary { subtype }) => Self::Binary(column.as_binary(), *subtype),
-            Node::Leaf(Type::Any) => Self::Any(column.as_struct().columns()),
+            Node::Leaf(r#type) => View::new(r#type, column).map_or(Self::ResidueOnly, Self::Scalar),
             _ => Self::ResidueOnly,
         }
     }
@@ -125,14 +98,16 @@ impl<'a> Source<'a> {
                     false => out.extend_from_slice(value.bytes),
                 }
             }
-            ((FROM_ANY, _), Self::Any(children)) => out[tag_at] = write_any(children, row, out)?,
             ((tag::NULL, _), _) => {}
-            ((tag, _), _) => self.write(tag, row, reader, out)?,
+            ((head, _), Self::Scalar(view)) => {
+                out[tag_at] = view.rebuild(row, head, &mut reader.residue, out).ok_or_else(damaged)?;
+            }
+            ((tag, _), _) => self.write_container(tag, row, reader, out)?,
         }
         Ok(())
     }
 
-    fn write(&self, tag: u8, row: usize, reader: &mut Reader, out: &mut Vec<u8>) -> Result<()> {
+    fn write_container(&self, tag: u8, row: usize, reader: &mut Reader, out: &mut Vec<u8>) -> Result<()> {
         match (self, tag) {
             (Self::Fields(slots), tag::DOCUMENT) => write::container(out, |out| {
                 while let Some(head) = reader.head()? {
@@ -159,62 +134,8 @@ impl<'a> Source<'a> {
                 }
                 Ok(())
             })?,
-            (Self::String(column), tag::STRING) => write::string(out, column.value(row).as_bytes()),
-            (Self::Bool(column), tag::BOOL) => out.push(column.value(row).into()),
-            (Self::Int(values), tag::INT32) => out.extend((values[row] as i32).to_le_bytes()),
-            (Self::Int(values), tag::INT64) => out.extend(values[row].to_le_bytes()),
-            (Self::Int(values), tag::DOUBLE) => out.extend((values[row] as f64).to_le_bytes()),
-            (Self::Float(values), tag::INT32) => out.extend((values[row] as i32).to_le_bytes()),
-            (Self::Float(values), tag::INT64) => out.extend((values[row] as i64).to_le_bytes()),
-            (Self::Float(values), tag::DOUBLE) => out.extend(values[row].to_le_bytes()),
-            (Self::Timestamp(values, unit), tag::DATE) => {
-                out.extend(unit.milliseconds(values[row]).to_le_bytes())
-            }
-            (Self::ObjectId(column), tag::OBJECT_ID) => write_object_id(column.value(row), out)?,
-            (Self::Fixed(column), tag::OBJECT_ID) => out.extend_from_slice(column.value(row)),
-            (Self::Fixed(column), tag::BINARY) => write::binary(out, UUID_SUBTYPE, column.value(row)),
-            (Self::Binary(column, subtype), tag::BINARY) => write::binary(out, *subtype, column.value(row)),
-            (Self::Decimal(values, scale), tag::DECIMAL) => {
-                let exponent = read_byte(&mut reader.residue)? as i8;
-                let decimal =
-                    Finite::from_integer(values[row], -i32::from(*scale)).with_exponent(exponent.into());
-                out.extend(decimal.and_then(Finite::to_bytes).ok_or_else(damaged)?);
-            }
             _ => return Err(damaged()),
         }
         Ok(())
     }
-}
-
-fn write_object_id(hex: &str, out: &mut Vec<u8>) -> Result<()> {
-    out.extend(object_id_from_hex(hex.as_bytes()).ok_or_else(damaged)?);
-    Ok(())
-}
-
-/// Writes the scalar that an Any struct holds, and gives its type.
-fn write_any(children: &[ArrayRef], row: usize, out: &mut Vec<u8>) -> Result<u8> {
-    const SCALARS: [(usize, u8); 8] = [
-        (0, tag::DOUBLE),
-        (1, tag::INT32),
-        (2, tag::INT64),
-        (3, tag::STRING),
-        (10, tag::BOOL),
-        (12, tag::NULL),
-        (4, tag::OBJECT_ID),
-        (11, tag::DATE),
-    ];
-    let (place, tag) =
-        SCALARS.into_iter().find(|(place, _)| children[*place].is_valid(row)).ok_or_else(damaged)?;
-    let child = &children[place];
-    match tag {
-        tag::DOUBLE => out.extend(child.as_primitive::<Float64Type>().value(row).to_le_bytes()),
-        tag::INT32 => out.extend(child.as_primitive::<Int32Type>().value(row).to_le_bytes()),
-        tag::INT64 => out.extend(child.as_primitive::<Int64Type>().value(row).to_le_bytes()),
-        tag::STRING => write::string(out, child.as_string::<i32>().value(row).as_bytes()),
-        tag::BOOL => out.push(child.as_boolean().value(row).into()),
-        tag::OBJECT_ID => write_object_id(child.as_string::<i32>().value(row), out)?,
-        tag::DATE => out.extend(child.as_primitive::<TimestampMillisecondType>().value(row).to_le_bytes()),
-        _ => {}
-    }
-    Ok(tag)
 }

@@ -5,7 +5,8 @@ use std::collections::HashMap;
 
 use xlr8_bson::error::{Error, Result};
 
-use crate::layout::{Layout, Type};
+use crate::layout::Layout;
+use crate::types::Type;
 
 pub enum Node<'a> {
     /// A sub-document whose fields are columns of their own.

@@ -4,16 +4,11 @@ use base64::engine::{DecodePaddingMode, Engine, GeneralPurpose, GeneralPurposeCo
 use chrono::DateTime;
 
 use crate::decimal::Decimal;
-use crate::{UUID_SUBTYPE, Value, object_id_from_hex, tag, write};
+use crate::write::{self, put};
+use crate::{UUID_SUBTYPE, Value, object_id_from_hex, tag};
 
 pub fn text(value: Value<'_>) -> Option<&str> {
     (value.tag == tag::STRING).then(|| str::from_utf8(value.text()).ok()).flatten()
-}
-
-#[inline]
-pub fn put(out: &mut Vec<u8>, tag: u8, bytes: &[u8]) -> Option<u8> {
-    out.extend_from_slice(bytes);
-    Some(tag)
 }
 
 /// A fraction or an exponent makes a double; an integer gets the smallest type that holds it exactly.

@@ -2,9 +2,10 @@
 
 use super::parser::{Halt, Parsed, Parser, invalid};
 use super::scalars::{
-    put, text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
+    text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
     write_timestamp, write_uuid,
 };
+use crate::write::put;
 use crate::{Value, exact_double, tag};
 
 impl Parser<'_> {

@@ -2,10 +2,11 @@
 
 use super::parser::Parser;
 use super::scalars::{
-    put, text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
+    text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
     write_timestamp, write_uuid,
 };
 use crate::bytes::append;
+use crate::write::put;
 use crate::{Value, ejson, tag, write};
 
 type Field<'a> = (&'a [u8], Value<'a>);

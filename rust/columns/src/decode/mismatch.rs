@@ -1,9 +1,7 @@
 //! The message for a value that its column cannot hold.
 
 use xlr8_bson::error::{Code, Error};
-use xlr8_bson::{UUID_SUBTYPE, Value, ejson, tag, type_name};
-
-use crate::layout::{Type, Unit};
+use xlr8_bson::{Value, ejson, tag, type_name};
 
 pub struct Mismatch {
     expected: String,
@@ -13,35 +11,9 @@ pub struct Mismatch {
     pub path: Vec<String>,
 }
 
-pub fn label(r#type: &Type) -> String {
-    match r#type {
-        Type::Timestamp { unit, .. } => format!("Timestamp(\"{}\")", format!("{unit:?}").to_lowercase()),
-        Type::Decimal { precision, scale } => format!("Decimal({precision}, {scale})"),
-        Type::Binary { subtype } => format!("Binary of subtype {subtype}"),
-        Type::ObjectIdBytes => "ObjectId".into(),
-        Type::AnyFloat | Type::AnyString => "Any".into(),
-        Type::List { .. } => "List".into(),
-        Type::Struct { .. } => "Struct".into(),
-        simple => format!("{simple:?}"),
-    }
-}
-
 impl Mismatch {
-    pub fn wrong_type(r#type: Option<&Type>, expected: &str, value: Value) -> Self {
-        let fix = match (r#type, value.tag) {
-            (Some(Type::Int), tag::DOUBLE) => "Declare it Types.Float()",
-            (Some(Type::Decimal { .. }), tag::DECIMAL) => {
-                "Give it a larger precision or scale, declare it Types.Any()"
-            }
-            (Some(Type::Timestamp { unit: Unit::S | Unit::Us | Unit::Ns, .. }), tag::DATE) => {
-                "Declare it Types.Timestamp(\"ms\")"
-            }
-            (Some(Type::Binary { .. }), tag::BINARY) if value.binary().0 == UUID_SUBTYPE => {
-                "Declare it Types.Uuid() or Types.Any()"
-            }
-            (None, tag::ARRAY) => "Declare it Types.List(…) or Types.Any()",
-            _ => "Declare it Types.Any()",
-        };
+    pub fn wrong_type(expected: &str, advice: Option<&str>, value: Value) -> Self {
+        let fix = advice.unwrap_or("Declare it Types.Any()");
         let found = match value.tag {
             tag::BINARY => format!("binData of subtype {}", value.binary().0),
             _ => format!("{} {}", type_name(value.tag), ejson::describe(value)),

@@ -1,6 +1,5 @@
 //! Documents to Arrow columns, cut into blocks of bounded size.
 
-pub mod leaf;
 mod mismatch;
 mod walk;
 
@@ -12,7 +11,7 @@ use xlr8_bson::page::{self, Failure, Framing, Outcome, each};
 use xlr8_bson::{Value, dedupe};
 
 use crate::block;
-use crate::buffers::Bytes;
+use crate::buffers::{Buffers, Bytes};
 use crate::layout::{Extras, Layout};
 use crate::tree::Branch;
 use walk::{Level, Notes, Stop};

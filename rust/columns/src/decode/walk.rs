@@ -6,12 +6,11 @@ use xlr8_bson::error::{Code, Error, Result};
 use xlr8_bson::field_names::{Keys, NO_SLOT};
 use xlr8_bson::{Value, tag};
 
-use super::leaf::{Leaf, Stored};
-use super::mismatch::{Mismatch, label};
+use super::mismatch::Mismatch;
 use crate::buffers::{Bits, Offsets};
-use crate::layout::Type;
 use crate::residue::{self, END, FROM_ANY, INLINE, MISMATCH};
 use crate::tree::{Branch, Node};
+use crate::types::{Builder, Stored, Type};
 
 /// Unwanted names are remembered so that they are passed as fast as wanted ones, but not without end.
 const MAX_REMEMBERED_NAMES: usize = 1024;
@@ -56,7 +55,7 @@ pub struct Notes {
 }
 
 enum Sink<'a> {
-    Leaf(Leaf, &'a Type),
+    Leaf(Builder, &'a Type),
     Group(Box<Level<'a>>),
     Struct(Box<Level<'a>>, Bits),
     List(Box<List<'a>>),
@@ -130,7 +129,9 @@ impl Notes {
 impl<'a> Sink<'a> {
     fn new(node: &Node<'a>) -> Result<Self> {
         Ok(match node {
-            Node::Leaf(r#type) => Self::Leaf(Leaf::new(r#type)?, r#type),
+            Node::Leaf(r#type) => {
+                Self::Leaf(Builder::new(r#type).ok_or_else(|| Error::internal("not a scalar type"))?, r#type)
+            }
             Node::Group(branch) => Self::Group(Box::new(Level::new(branch)?)),
             Node::Struct(branch) => Self::Struct(Box::new(Level::new(branch)?), Bits::default()),
             Node::List(item) => {
@@ -156,8 +157,8 @@ impl<'a> Sink<'a> {
 
     #[inline(always)]
     fn put(&mut self, row: usize, position: Position, value: Value, notes: &mut Notes) -> Walked {
-        let Self::Leaf(leaf, r#type) = self else { return self.put_nested(row, position, value, notes) };
-        match leaf.set(row, value)? {
+        let Self::Leaf(builder, r#type) = self else { return self.put_nested(row, position, value, notes) };
+        match builder.set(row, value)? {
             Stored::InColumn => notes.head(value.tag, position),
             Stored::InAny => notes.head(FROM_ANY, position),
             Stored::WithExponent(exponent) => {
@@ -167,11 +168,11 @@ impl<'a> Sink<'a> {
             Stored::Converted => notes.inline(INLINE, position, value),
             Stored::WrongType => {
                 notes.mismatch(position, value, || {
-                    Mismatch::wrong_type(Some(r#type), &label(r#type), value)
+                    Mismatch::wrong_type(&r#type.label(), r#type.advice(value), value)
                 })?;
             }
             Stored::InvalidUtf8 => {
-                notes.mismatch(position, value, || Mismatch::invalid_utf8(&label(r#type), value))?
+                notes.mismatch(position, value, || Mismatch::invalid_utf8(&r#type.label(), value))?
             }
         }
         Ok(())
@@ -206,7 +207,8 @@ impl<'a> Sink<'a> {
             }
             (sink, _) => {
                 let expected = if matches!(sink, Self::List(_)) { "List" } else { "a sub-document" };
-                notes.mismatch(position, value, || Mismatch::wrong_type(None, expected, value))?;
+                let advice = (value.tag == tag::ARRAY).then_some("Declare it Types.List(…) or Types.Any()");
+                notes.mismatch(position, value, || Mismatch::wrong_type(expected, advice, value))?;
             }
         }
         Ok(())
@@ -214,7 +216,7 @@ impl<'a> Sink<'a> {
 
     fn finish(&mut self, data_type: &DataType, rows: usize) -> Result<ArrayRef> {
         Ok(match (self, data_type) {
-            (Self::Leaf(leaf, _), _) => leaf.finish(data_type, rows),
+            (Self::Leaf(builder, _), _) => builder.finish(data_type, rows),
             (Self::Struct(level, valid), DataType::Struct(members)) => {
                 valid.finish(data_type, rows, Vec::new(), &level.finish(members, rows)?)
             }
@@ -260,7 +262,7 @@ impl<'a> Level<'a> {
     pub fn reserve(&mut self, rows: usize) {
         for slot in &mut self.slots {
             match &mut slot.sink {
-                Sink::Leaf(leaf, _) => leaf.reserve(rows),
+                Sink::Leaf(builder, _) => builder.reserve(rows),
                 Sink::Group(level) | Sink::Struct(level, _) => level.reserve(rows),
                 _ => {}
             }
@@ -283,8 +285,8 @@ impl<'a> Level<'a> {
             if std::mem::replace(&mut slot.visit, self.visits) == self.visits {
                 return Err(Stop::RepeatedName);
             }
-            if let Sink::Leaf(leaf, _) = &mut slot.sink
-                && let Some(after_value) = leaf.take_plain(row, tag, after_name)
+            if let Sink::Leaf(builder, _) = &mut slot.sink
+                && let Some(after_value) = builder.set_raw(row, tag, after_name)
             {
                 if notes.wants_residue {
                     notes.head(tag, Position::Slot(index));

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use xlr8_bson::error::{Code, Error, Result};
 
-use super::shape::{MAX_COLUMNS, Shape};
-use crate::layout::{Column, Layout, Member, Type, Unit};
+use super::shape::{Limits, MAX_COLUMNS, Shape};
+use crate::layout::{Column, Layout};
+use crate::types::{Member, Observed, Type};
 
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 pub struct Style {
@@ -96,21 +97,9 @@ impl Shape {
     }
 
     fn column_type(&self, style: &Style) -> Type {
-        let limits = self.limits;
-        match self.kinds()[..] {
-            _ if limits.only_any => style.mixed.clone(),
-            ["string"] => Type::String,
-            ["bool"] => Type::Bool,
-            ["int"] | ["long"] | ["int", "long"] => Type::Int,
-            ["double"] | ["double", "int"] => Type::Float,
-            ["double", "long"] | ["double", "int", "long"] if !limits.large_integer => Type::Float,
-            ["date"] => Type::Timestamp { unit: Unit::Ms, tz: Some("UTC".into()) },
-            ["objectId"] => Type::ObjectId,
-            ["uuid"] => Type::Uuid,
-            ["binData"] => Type::Binary { subtype: 0 },
-            ["decimal"] if limits.whole_digits + limits.fraction_digits <= 38 => {
-                Type::Decimal { precision: 38, scale: limits.fraction_digits as i8 }
-            }
+        let Limits { large_integer, only_any, whole_digits, fraction_digits } = self.limits;
+        match &self.kinds()[..] {
+            _ if only_any => style.mixed.clone(),
             ["array"] => {
                 let item =
                     self.item.as_ref().map_or_else(|| style.mixed.clone(), |item| item.column_type(style));
@@ -123,7 +112,8 @@ impl Shape {
                 };
                 Type::Struct { members: self.ordered_fields().into_iter().map(member).collect() }
             }
-            _ => style.mixed.clone(),
+            types => Type::infer(&Observed { types, large_integer, whole_digits, fraction_digits })
+                .unwrap_or_else(|| style.mixed.clone()),
         }
     }
 }

@@ -12,7 +12,8 @@ use xlr8_bson::error::{Error, Result};
 use super::error::bad_parquet;
 use super::properties::tuned_properties;
 use crate::block;
-use crate::layout::{Extras, Layout, Type, Unit};
+use crate::layout::{Extras, Layout};
+use crate::types::{TimestampType, Type, Unit};
 
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -46,7 +47,7 @@ pub struct Export {
 /// Parquet has no timestamps in seconds, and other readers would take them for plain integers.
 fn without_seconds(r#type: &mut Type) {
     match r#type {
-        Type::Timestamp { unit: unit @ Unit::S, .. } => *unit = Unit::Ms,
+        Type::Timestamp(TimestampType { unit: unit @ Unit::S, .. }) => *unit = Unit::Ms,
         Type::List { item } => without_seconds(item),
         Type::Struct { members } => members.iter_mut().for_each(|member| without_seconds(&mut member.r#type)),
         _ => {}

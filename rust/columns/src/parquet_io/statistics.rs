@@ -6,13 +6,14 @@ use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaDataReader};
 use parquet::file::statistics::Statistics;
 use serde::Deserialize;
+use xlr8_bson::Value;
 use xlr8_bson::error::Result;
-use xlr8_bson::{Value, object_id_from_hex, tag, write};
 use xlr8_query::matcher::{Bounds, Encoded};
 use xlr8_query::sort;
 
 use super::error::bad_parquet;
-use crate::layout::{Column, Type};
+use crate::layout::Column;
+use crate::types::{Bound, NANOSECONDS_PER_DAY, StringType, Type};
 
 #[derive(Deserialize)]
 pub struct Job {
@@ -23,61 +24,51 @@ pub struct Job {
     constants: Vec<(Vec<String>, Option<String>)>,
 }
 
-fn key(tag: u8, bytes: &[u8]) -> Option<Vec<u8>> {
-    let mut key = Vec::new();
-    sort::value::write(Value { tag, bytes }, false, &mut key).ok().map(|()| key)
+/// The sort key of the value that a bound stands for in a column of this type.
+fn sort_key(r#type: &Type, bound: Bound) -> Option<Vec<u8>> {
+    let (mut bytes, mut key) = (Vec::new(), Vec::new());
+    let tag = r#type.bound(bound, &mut bytes)?;
+    sort::value::write(Value { tag, bytes: &bytes }, false, &mut key).ok().map(|()| key)
 }
 
-fn text_key(text: &[u8]) -> Option<Vec<u8>> {
-    let mut bytes = Vec::new();
-    write::string(&mut bytes, text);
-    key(tag::STRING, &bytes)
-}
-
-/// The key of one bound, if it is certain what value of the column it stands for.
-fn bound_key(
-    bound: &[u8],
+/// Decodes a minimum or maximum, unless its meaning or the order that it was chosen by is uncertain.
+fn read_bound<'a>(
+    bytes: &'a [u8],
     statistics: &Statistics,
     chunk: &ColumnChunkMetaData,
-    r#type: &Type,
-) -> Option<Vec<u8>> {
+) -> Option<Bound<'a>> {
     let (logical, converted) =
         (chunk.column_descr().logical_type_ref(), chunk.column_descr().converted_type());
     let is_signed = matches!(
         converted,
         ConvertedType::INT_8 | ConvertedType::INT_16 | ConvertedType::INT_32 | ConvertedType::INT_64
     ) || converted == ConvertedType::NONE && logical.is_none();
-    let double = |double: f64| key(tag::DOUBLE, &double.to_le_bytes()).filter(|_| !double.is_nan());
-    let time = |nanoseconds: i128| {
-        let mut bytes = Vec::new();
-        write::time(&mut bytes, nanoseconds).and_then(|tag| key(tag, &bytes))
-    };
-    match (r#type, statistics, logical) {
-        (Type::Bool, Statistics::Boolean(_), _) => key(tag::BOOL, bound),
-        (Type::Int, Statistics::Int32(_), _) if is_signed => key(tag::INT32, bound),
-        (Type::Int, Statistics::Int64(_), _) if is_signed => key(tag::INT64, bound),
-        (Type::Float, Statistics::Double(_), _) => double(f64::from_le_bytes(bound.try_into().ok()?)),
-        (Type::Float, Statistics::Float(_), _) => double(f32::from_le_bytes(bound.try_into().ok()?).into()),
-        (Type::Timestamp { .. }, Statistics::Int32(_), Some(LogicalType::Date)) => {
-            time(i128::from(i32::from_le_bytes(bound.try_into().ok()?)) * 86_400_000_000_000)
+    let int32 = || bytes.try_into().ok().map(i32::from_le_bytes);
+    let int64 = || bytes.try_into().ok().map(i64::from_le_bytes);
+    let double = |double: f64| (!double.is_nan()).then_some(Bound::Double(double));
+    Some(match (statistics, logical) {
+        (Statistics::Boolean(_), _) => Bound::Bool(bytes == [1]),
+        (Statistics::Int32(_), _) if is_signed => Bound::Integer(int32()?.into()),
+        (Statistics::Int64(_), _) if is_signed => Bound::Integer(int64()?),
+        (Statistics::Double(_), _) => double(f64::from_le_bytes(bytes.try_into().ok()?))?,
+        (Statistics::Float(_), _) => double(f32::from_le_bytes(bytes.try_into().ok()?).into())?,
+        (Statistics::Int32(_), Some(LogicalType::Date)) => {
+            Bound::Time(i128::from(int32()?) * NANOSECONDS_PER_DAY)
         }
-        (Type::Timestamp { .. }, Statistics::Int64(_), Some(LogicalType::Timestamp(timestamp))) => {
+        (Statistics::Int64(_), Some(LogicalType::Timestamp(timestamp))) => {
             let per_count = match timestamp.unit {
                 TimeUnit::MILLIS => 1_000_000,
                 TimeUnit::MICROS => 1000,
                 TimeUnit::NANOS => 1,
             };
-            time(i128::from(i64::from_le_bytes(bound.try_into().ok()?)) * per_count)
+            Bound::Time(i128::from(int64()?) * per_count)
         }
         // Old writers compared bytes as signed.
-        _ if statistics.is_min_max_deprecated() => None,
-        (Type::String, Statistics::ByteArray(_), _) => text_key(bound),
-        (Type::ObjectId, Statistics::ByteArray(_), _) => key(tag::OBJECT_ID, &object_id_from_hex(bound)?),
-        (Type::ObjectIdBytes, Statistics::FixedLenByteArray(_), _) if bound.len() == 12 => {
-            key(tag::OBJECT_ID, bound)
-        }
-        _ => None,
-    }
+        _ if statistics.is_min_max_deprecated() => return None,
+        (Statistics::ByteArray(_), _) => Bound::Bytes(bytes),
+        (Statistics::FixedLenByteArray(_), _) => Bound::FixedBytes(bytes),
+        _ => return None,
+    })
 }
 
 fn bounds(chunk: &ColumnChunkMetaData, r#type: &Type) -> Option<Bounds> {
@@ -86,7 +77,7 @@ fn bounds(chunk: &ColumnChunkMetaData, r#type: &Type) -> Option<Bounds> {
     if chunk.column_descr().max_rep_level() > 0 {
         return None;
     }
-    let key_of = |bound: Option<&[u8]>| bound_key(bound?, statistics, chunk, r#type);
+    let key_of = |bytes: Option<&[u8]>| sort_key(r#type, read_bound(bytes?, statistics, chunk)?);
     let range = match nulls == Some(chunk.num_values() as u64) {
         true => None,
         false => Some(key_of(statistics.min_bytes_opt()).zip(key_of(statistics.max_bytes_opt()))?),
@@ -115,7 +106,9 @@ pub fn groups_to_read(job: &Job, footer: &[u8]) -> Result<Vec<bool>> {
             Some((column.path.as_slice(), bounds(chunk, &column.r#type)?))
         });
         let constant = job.constants.iter().map(|(path, text)| {
-            let key = text.as_ref().and_then(|text| text_key(text.as_bytes()));
+            let key = text
+                .as_ref()
+                .and_then(|text| sort_key(&Type::String(StringType {}), Bound::Bytes(text.as_bytes())));
             (path.as_slice(), Bounds { nulls: key.is_none(), range: key.clone().zip(key) })
         });
         let all: HashMap<&[String], Bounds> = own.chain(constant).collect();

@@ -7,14 +7,15 @@ use arrow_array::{Array, ArrayRef, RecordBatch, new_null_array};
 use arrow_data::ArrayData;
 use arrow_schema::DataType;
 use serde::Deserialize;
+use xlr8_bson::Value;
 use xlr8_bson::error::{Error, Result};
-use xlr8_bson::{Value, object_id_from_hex, tag, write};
 use xlr8_query::sort::{Sorted, value};
 
 use super::gather::{Pick, gather};
 use crate::block;
-use crate::buffers::Bytes;
-use crate::layout::{Extras, Layout, Type};
+use crate::buffers::{Buffers, Bytes};
+use crate::layout::{Extras, Layout};
+use crate::types::Type;
 
 #[derive(Debug, Deserialize)]
 pub struct SortColumn {
@@ -29,35 +30,8 @@ fn value_at<'a>(data: &ArrayData, r#type: &Type, row: usize, bytes: &'a mut Vec<
     if data.is_null(row) {
         return Some(Value::NULL);
     }
-    let word = || data.buffer::<i64>(0)[row];
-    let text = || {
-        let offsets = data.buffer::<u32>(0);
-        &data.buffers()[1][offsets[row] as usize..offsets[row + 1] as usize]
-    };
     bytes.clear();
-    let tag = match r#type {
-        Type::String => {
-            write::string(bytes, text());
-            tag::STRING
-        }
-        Type::ObjectId => {
-            bytes.extend_from_slice(&object_id_from_hex(text())?);
-            tag::OBJECT_ID
-        }
-        Type::Int => {
-            bytes.extend_from_slice(&word().to_le_bytes());
-            tag::INT64
-        }
-        Type::Float => {
-            bytes.extend_from_slice(&word().to_le_bytes());
-            tag::DOUBLE
-        }
-        Type::Timestamp { unit, .. } => {
-            bytes.extend_from_slice(&unit.milliseconds(word()).to_le_bytes());
-            tag::DATE
-        }
-        _ => return None,
-    };
+    let tag = r#type.sort_value(data, row, bytes)?;
     Some(Value { tag, bytes })
 }
 
