@@ -10,13 +10,13 @@ use crate::write;
 pub fn without_repeated_names(container: Value, depth: usize, out: &mut Vec<u8>) -> Result<()> {
     let depth = deeper(depth)?;
     let mut elements: Vec<(&[u8], Value)> = Vec::new();
-    let mut places = HashMap::new();
+    let mut indices = HashMap::new();
     for element in container.elements() {
         let (name, value) = element?;
         let next = elements.len();
-        match if container.tag == tag::ARRAY { next } else { *places.entry(name).or_insert(next) } {
-            place if place == next => elements.push((name, value)),
-            place => elements[place].1 = value,
+        match if container.tag == tag::ARRAY { next } else { *indices.entry(name).or_insert(next) } {
+            index if index == next => elements.push((name, value)),
+            index => elements[index].1 = value,
         }
     }
     write::container(out, |out| {

@@ -36,9 +36,9 @@ pub const RESERVED_NAMES: [&[u8]; 19] = [
     b"$uuid",
 ];
 
-/// What was met on the way that the text alone does not show.
+/// Facts about the written text that callers act on.
 #[derive(Debug, Default, Clone, Copy)]
-pub struct Remarks {
+pub struct TextFlags {
     /// The text is not UTF-8, because a string in the value was not.
     pub invalid_utf8: bool,
     /// A document with a reserved name was written as `{"$document": [[name, value], …]}`.
@@ -46,15 +46,15 @@ pub struct Remarks {
 }
 
 /// Canonical form.
-pub fn write(value: Value, out: &mut Vec<u8>) -> Result<Remarks> {
-    let mut writer = Writer { out, remarks: Remarks::default(), relaxed: false };
+pub fn write(value: Value, out: &mut Vec<u8>) -> Result<TextFlags> {
+    let mut writer = Writer { out, text_flags: TextFlags::default(), relaxed: false };
     writer.value(value, 0)?;
-    Ok(writer.remarks)
+    Ok(writer.text_flags)
 }
 
 /// Relaxed form, as `mongoexport` writes it: numbers bare, dates as text, and no escape.
 pub fn write_relaxed(value: Value, out: &mut Vec<u8>) -> Result<()> {
-    Writer { out, remarks: Remarks::default(), relaxed: true }.value(value, 0)
+    Writer { out, text_flags: TextFlags::default(), relaxed: true }.value(value, 0)
 }
 
 pub fn double_text(double: f64) -> String {
@@ -76,11 +76,11 @@ fn date_text(value: Value) -> String {
 }
 
 /// A value as a person would write it: strings bare, dates in ISO form, the rest as Extended JSON.
-pub fn write_plain(value: Value, out: &mut Vec<u8>) -> Result<Remarks> {
+pub fn write_plain(value: Value, out: &mut Vec<u8>) -> Result<TextFlags> {
     let text = match value.tag {
         tag::STRING | tag::SYMBOL => {
             out.extend_from_slice(value.text());
-            return Ok(Remarks { invalid_utf8: !is_utf8(value.text()), escaped: false });
+            return Ok(TextFlags { invalid_utf8: !is_utf8(value.text()), escaped: false });
         }
         tag::DOUBLE => double_text(value.f64()),
         tag::INT32 => value.i32().to_string(),
@@ -92,7 +92,7 @@ pub fn write_plain(value: Value, out: &mut Vec<u8>) -> Result<Remarks> {
         _ => return write(value, out),
     };
     out.extend_from_slice(text.as_bytes());
-    Ok(Remarks::default())
+    Ok(TextFlags::default())
 }
 
 /// A short form for error messages.
@@ -109,7 +109,7 @@ pub fn describe(value: Value) -> String {
 
 struct Writer<'a> {
     out: &'a mut Vec<u8>,
-    remarks: Remarks,
+    text_flags: TextFlags,
     relaxed: bool,
 }
 
@@ -124,7 +124,7 @@ impl Writer<'_> {
     }
 
     fn string(&mut self, text: &[u8]) {
-        self.remarks.invalid_utf8 |= !is_utf8(text);
+        self.text_flags.invalid_utf8 |= !is_utf8(text);
         self.out.push(b'"');
         for &byte in text {
             match byte {
@@ -164,7 +164,7 @@ impl Writer<'_> {
         let is_reserved = |name: &[u8]| name.starts_with(b"$") && RESERVED_NAMES.contains(&name);
         let escaped =
             !is_array && !self.relaxed && value.elements().flatten().any(|(name, _)| is_reserved(name));
-        self.remarks.escaped |= escaped;
+        self.text_flags.escaped |= escaped;
         let (open, close) = match (is_array, escaped) {
             (true, _) => ("[", "]"),
             (_, true) => (r#"{"$document":["#, "]}"),

@@ -23,7 +23,7 @@ pub struct Detail {
     pub message: String,
     /// Where the document at fault starts in its page.
     pub offset: Option<usize>,
-    /// Where it is in a file, in words.
+    /// Its location in a file, such as "line 3".
     pub place: Option<String>,
 }
 

@@ -11,7 +11,7 @@ use crate::value::split_name;
 pub const NO_SLOT: usize = usize::MAX;
 
 #[derive(Default)]
-pub struct Keys {
+pub struct FieldNames {
     /// Each name with its NUL.
     names: Vec<Box<[u8]>>,
     slots: HashMap<Box<[u8]>, usize>,
@@ -19,7 +19,7 @@ pub struct Keys {
     successors: Vec<Guess>,
 }
 
-/// The name that is expected next. Most are told by these two words, with no look at `names`.
+/// The name that is expected next. Most names are matched by these two words alone, without reading `names`.
 #[derive(Clone, Copy)]
 struct Guess {
     /// Its first eight bytes, as far as `mask` covers them, and its last eight.
@@ -41,7 +41,7 @@ fn first_word(bytes: &[u8]) -> u64 {
 }
 
 impl Guess {
-    /// No bytes look like this.
+    /// Matches no name.
     const NONE: Self = Self { first: 1, mask: 0, last: 0, length: 0, slot: NO_SLOT };
 
     fn new(name: &[u8], slot: usize) -> Self {
@@ -51,7 +51,7 @@ impl Guess {
     }
 }
 
-impl Keys {
+impl FieldNames {
     pub fn count(&self) -> usize {
         self.names.len()
     }

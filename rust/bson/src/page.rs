@@ -1,4 +1,4 @@
-//! A page is many documents in one buffer: a server's reply batch, or a stretch of a dump.
+//! A page is many documents in one buffer: a server's reply batch, or a part of a dump.
 
 use serde::Deserialize;
 
@@ -15,43 +15,44 @@ pub enum Framing {
 }
 
 const CACHE_LINE: usize = 64;
-const WARMED_DOCUMENTS: usize = 64;
-const WARMED_BYTES: usize = 16 << 10;
+const PREFETCHED_DOCUMENTS: usize = 64;
+const PREFETCHED_BYTES: usize = 16 << 10;
 
-/// Each length leads to the next, so a walk would wait for memory at every document. These loads wait side by side.
+/// Loads the bytes into the CPU cache. These loads overlap, whereas following each document's length to the next
+/// would stall on memory once per document.
 #[inline(never)]
-fn warm(bytes: &[u8]) {
+fn prefetch(bytes: &[u8]) {
     std::hint::black_box(bytes.iter().step_by(CACHE_LINE).fold(0, |all, byte| all | byte));
 }
 
-/// For a loop over the documents, which after a sort lie anywhere: now and then fetches the start of the next ones.
+/// Called in a loop over documents, which after a sort are scattered in memory: prefetches the next ones in groups.
 #[inline(always)]
-pub fn warm_ahead(documents: &[Value], next: usize) {
+pub fn prefetch_ahead(documents: &[Value], next: usize) {
     #[inline(never)]
-    fn warm_starts(documents: &[Value]) {
+    fn prefetch_starts(documents: &[Value]) {
         let ends = |document: &Value| {
             let at = |offset: usize| document.bytes[offset.min(document.bytes.len() - 1)];
             at(0) | at(CACHE_LINE) | at(2 * CACHE_LINE) | at(3 * CACHE_LINE)
         };
         std::hint::black_box(
-            documents.iter().take(WARMED_DOCUMENTS).map(ends).fold(0, |all, byte| all | byte),
+            documents.iter().take(PREFETCHED_DOCUMENTS).map(ends).fold(0, |all, byte| all | byte),
         );
     }
-    if next.is_multiple_of(WARMED_DOCUMENTS) {
-        warm_starts(&documents[next..]);
+    if next.is_multiple_of(PREFETCHED_DOCUMENTS) {
+        prefetch_starts(&documents[next..]);
     }
 }
 
-/// Adds the documents that start in the next stretch of `rest`, and gives what is left.
+/// Adds the documents that start in the first `PREFETCHED_BYTES` of `rest`, and returns what is left.
 #[inline(never)]
-fn split_stretch<'a>(
+fn split_next<'a>(
     page: &[u8],
     mut rest: &'a [u8],
     framing: Framing,
     documents: &mut Vec<Value<'a>>,
 ) -> Result<&'a [u8]> {
-    let left = rest.len().saturating_sub(WARMED_BYTES);
-    warm(&rest[..rest.len() - left]);
+    let left = rest.len().saturating_sub(PREFETCHED_BYTES);
+    prefetch(&rest[..rest.len() - left]);
     while rest.len() > left {
         let bytes = match (framing, rest) {
             (Framing::Sequence, _) => rest,
@@ -73,7 +74,7 @@ pub fn documents(page: &[u8], framing: Framing) -> Result<Vec<Value<'_>>> {
     };
     let mut documents = Vec::new();
     while !rest.is_empty() {
-        rest = split_stretch(page, rest, framing, &mut documents)?;
+        rest = split_next(page, rest, framing, &mut documents)?;
     }
     Ok(documents)
 }
@@ -84,19 +85,19 @@ pub fn offset_in(page: &[u8], document: Value) -> Option<usize> {
     page.as_ptr_range().contains(&start).then(|| start as usize - page.as_ptr() as usize)
 }
 
-/// An error, and which document it is about.
-pub struct Failure {
+/// An error, and the index of the document that caused it.
+pub struct PageError {
     pub error: Error,
     pub document: Option<usize>,
 }
 
-impl From<Error> for Failure {
+impl From<Error> for PageError {
     fn from(error: Error) -> Self {
         Self { error, document: None }
     }
 }
 
-impl Failure {
+impl PageError {
     /// The error, with the offset of its document in `page`.
     pub fn located(self, page: &[u8], documents: &[Value]) -> Error {
         match self.document.and_then(|index| offset_in(page, documents[index])) {
@@ -106,14 +107,14 @@ impl Failure {
     }
 }
 
-pub type Outcome<T> = std::result::Result<T, Failure>;
+pub type PageResult<T> = std::result::Result<T, PageError>;
 
-/// Runs `step` on each document, and names the one that fails.
+/// Runs `step` on each document, and reports which one fails.
 #[inline]
-pub fn each<'a>(documents: &[Value<'a>], mut step: impl FnMut(Value<'a>) -> Result<()>) -> Outcome<()> {
+pub fn each<'a>(documents: &[Value<'a>], mut step: impl FnMut(Value<'a>) -> Result<()>) -> PageResult<()> {
     let mut numbered = documents.iter().enumerate();
     numbered.try_for_each(|(index, &document)| {
-        warm_ahead(documents, index);
-        step(document).map_err(|error| Failure { error, document: Some(index) })
+        prefetch_ahead(documents, index);
+        step(document).map_err(|error| PageError { error, document: Some(index) })
     })
 }

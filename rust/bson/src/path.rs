@@ -3,13 +3,13 @@
 use crate::error::Result;
 use crate::value::{Value, tag};
 
-/// The array index that a part of a path spells, if it spells one.
+/// The array index that a part of a path names, if it is one.
 pub fn as_index(part: &str) -> Option<usize> {
     let canonical = part == "0" || !part.starts_with('0') && part.bytes().all(|byte| byte.is_ascii_digit());
     canonical.then(|| part.parse().ok()).flatten()
 }
 
-/// Calls `found` with each value that a condition on `path` is tried on, and returns whether the way led
+/// Calls `found` with each value that a condition on `path` is tested against, and returns whether the path led
 /// through or to an array.
 pub fn visit<'a>(value: Value<'a>, path: &[String], found: &mut impl FnMut(Value<'a>)) -> Result<bool> {
     let Some((part, rest)) = path.split_first() else {

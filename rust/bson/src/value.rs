@@ -36,7 +36,7 @@ pub const UUID_SUBTYPE: u8 = 4;
 /// The deprecated subtype whose payload repeats its own length.
 pub const OLD_BINARY_SUBTYPE: u8 = 2;
 
-/// Parquet files hold times finer than BSON's milliseconds. Inside the core those travel as binary values that
+/// Parquet files hold times finer than BSON's milliseconds. Inside the core they are "fine times": binary values that
 /// start like this, followed by milliseconds and the nanoseconds left over.
 pub(crate) const FINE_TIME_HEAD: [u8; 13] = *b"\x14\0\0\0\xFExlr8time";
 
@@ -70,7 +70,7 @@ pub fn type_name(tag: u8) -> &'static str {
     }
 }
 
-/// A value whose outer frame has been checked, so its accessors cannot go out of bounds.
+/// A value whose own length has been checked, so its accessors cannot go out of bounds.
 #[derive(Debug, Clone, Copy)]
 pub struct Value<'a> {
     pub tag: u8,
@@ -263,7 +263,7 @@ impl<'a> Value<'a> {
         Ok(None)
     }
 
-    /// Checks every frame inside this value, and that it nests no deeper than the limit.
+    /// Checks every length inside this value, and that it nests no deeper than the limit.
     pub fn validate(self, depth: usize) -> Result<()> {
         let container = match self.tag {
             tag::DOCUMENT | tag::ARRAY => self,
@@ -275,7 +275,7 @@ impl<'a> Value<'a> {
     }
 }
 
-/// One level further down, if the limit allows it. Every recursive walk goes through here.
+/// The next depth, or an error at the limit. Every recursive walk goes through here.
 #[inline]
 pub fn deeper(depth: usize) -> Result<usize> {
     if depth >= MAX_DEPTH {

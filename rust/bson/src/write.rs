@@ -26,7 +26,7 @@ pub fn close(out: &mut Vec<u8>, start: usize) {
     out[start..start + 4].copy_from_slice(&length.to_le_bytes());
 }
 
-/// Starts an element, and tells where its type byte is, for those who learn the type later.
+/// Starts an element, and returns the offset of its type byte, so that the caller can set the type later.
 #[inline]
 pub fn header(out: &mut Vec<u8>, tag: u8, name: &[u8]) -> usize {
     let at = out.len();
@@ -79,7 +79,7 @@ pub fn binary(out: &mut Vec<u8>, subtype: u8, data: &[u8]) {
     out.extend_from_slice(data);
 }
 
-/// Writes a date, or a fine time if it lies between two milliseconds, and gives the type.
+/// Writes a date, or a fine time if it lies between two milliseconds, and returns the type.
 pub fn time(out: &mut Vec<u8>, nanoseconds: i128) -> Option<u8> {
     let milliseconds = i64::try_from(nanoseconds.div_euclid(1_000_000)).ok()?.to_le_bytes();
     match nanoseconds.rem_euclid(1_000_000) as u32 {

@@ -15,7 +15,7 @@ pub trait Buffers: Default {
 
 #[derive(Default)]
 pub struct Bits {
-    /// Bits below this are all set, and not yet written down: most columns never have another kind.
+    /// Bits below this are all set, and are not stored in `words`: most columns have no nulls.
     leading: usize,
     words: Vec<u64>,
 }
@@ -171,7 +171,7 @@ impl Offsets {
     }
 }
 
-/// Text or binary. Those who write text have checked that it is UTF-8.
+/// Text or binary. Callers that write text have checked that it is UTF-8.
 #[derive(Default)]
 pub struct Bytes {
     offsets: Offsets,

@@ -20,12 +20,12 @@ pub struct Column {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Layout {
     pub columns: Vec<Column>,
-    /// Paths that are no column but must survive in the residue, to be sorted or filtered by later.
+    /// Paths that have no column but are kept in the residue, to be sorted or filtered by later.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub keep: Vec<Vec<String>>,
 }
 
-/// Columns of our own, which follow the user's in this order.
+/// Internal columns, which follow the user's in this order.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Extras {
     pub key: bool,
@@ -40,17 +40,17 @@ impl Layout {
         Self { columns: vec![column], keep: Vec::new() }
     }
 
-    pub fn select(&self, places: &[usize]) -> Self {
-        Self { columns: places.iter().map(|&place| self.columns[place].clone()).collect(), keep: Vec::new() }
+    pub fn select(&self, indices: &[usize]) -> Self {
+        Self { columns: indices.iter().map(|&index| self.columns[index].clone()).collect(), keep: Vec::new() }
     }
 
     pub fn row_width(&self) -> usize {
         self.columns.iter().map(|column| column.r#type.width()).sum::<usize>().max(1)
     }
 
-    /// Paths joined with dots. Where two would be spelt alike, dots inside names are escaped to part them.
+    /// Paths joined with dots. Where two would be equal, dots inside names are escaped.
     pub fn names(&self) -> Vec<String> {
-        let spell = |escape: &dyn Fn(usize) -> bool| -> Vec<String> {
+        let join = |escape: &dyn Fn(usize) -> bool| -> Vec<String> {
             let escaped = |part: &String| part.replace('\\', "\\\\").replace('.', "\\.");
             let columns = self.columns.iter().enumerate();
             columns
@@ -65,9 +65,9 @@ impl Layout {
             names.iter().for_each(|name| *counts.entry(name).or_default() += 1);
             names.iter().map(|name| counts[name.as_str()] > 1).collect()
         };
-        let clashes = repeated(&spell(&|_| false));
-        let names = spell(&|index| clashes[index]);
-        if repeated(&names).contains(&true) { spell(&|_| true) } else { names }
+        let clashes = repeated(&join(&|_| false));
+        let names = join(&|index| clashes[index]);
+        if repeated(&names).contains(&true) { join(&|_| true) } else { names }
     }
 
     pub fn schema(&self, extras: Extras) -> SchemaRef {

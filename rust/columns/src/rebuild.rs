@@ -56,9 +56,9 @@ impl Reader<'_> {
 impl<'a> Source<'a> {
     fn fields(branch: &Branch<'a>, columns: &'a [ArrayRef]) -> Self {
         let slots = branch.slots.iter().map(|slot| {
-            let source = match (&slot.node, slot.place) {
+            let source = match (&slot.node, slot.column_index) {
                 (Node::Group(inner), _) => Self::fields(inner, columns),
-                (node, Some(place)) => Self::new(node, &columns[place]),
+                (node, Some(column_index)) => Self::new(node, &columns[column_index]),
                 (_, None) => Self::ResidueOnly,
             };
             (slot.name, source)

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use xlr8_bson::error::{Error, Result};
 use xlr8_bson::page::{self, Framing};
 
-use crate::block::Scattered;
+use crate::block::SparseBytes;
 use crate::decode::{Settings, decode};
 use crate::layout::{Extras, Layout};
 use crate::{block, rebuild};
@@ -21,7 +21,7 @@ pub struct WidenJob {
     pub rows: usize,
 }
 
-pub fn widen(job: &WidenJob, input: Vec<u8>) -> Result<Scattered> {
+pub fn widen(job: &WidenJob, input: Vec<u8>) -> Result<SparseBytes> {
     let batch = block::read(input, job.from.schema(Extras { key: job.key, residue: true }))?;
     let rows = batch.slice(job.offset, job.rows);
     let mut columns = match with_null_columns(job, &rows) {
@@ -34,13 +34,13 @@ pub fn widen(job: &WidenJob, input: Vec<u8>) -> Result<Scattered> {
 
 /// Mostly the whole result only has more fields than this page, and nothing needs decoding.
 fn with_null_columns(job: &WidenJob, batch: &RecordBatch) -> Option<Vec<ArrayRef>> {
-    let places: std::collections::HashMap<_, _> =
-        job.to.columns.iter().enumerate().map(|(place, column)| (&column.path, place)).collect();
+    let indices: std::collections::HashMap<_, _> =
+        job.to.columns.iter().enumerate().map(|(index, column)| (&column.path, index)).collect();
     let mut columns = vec![None; job.to.columns.len()];
     for (column, array) in job.from.columns.iter().zip(batch.columns()) {
-        let place =
-            *places.get(&column.path).filter(|&&place| job.to.columns[place].r#type == column.r#type)?;
-        columns[place] = Some(array.clone());
+        let index =
+            *indices.get(&column.path).filter(|&&index| job.to.columns[index].r#type == column.r#type)?;
+        columns[index] = Some(array.clone());
     }
     let filled = columns.into_iter().zip(&job.to.columns).map(|(array, column)| {
         array.unwrap_or_else(|| new_null_array(column.r#type.field("").data_type(), batch.num_rows()))
@@ -65,7 +65,7 @@ pub struct RecutJob {
     pub sizes: Vec<usize>,
 }
 
-pub fn recut(job: &RecutJob, inputs: Vec<Vec<u8>>) -> Result<Vec<Scattered>> {
+pub fn recut(job: &RecutJob, inputs: Vec<Vec<u8>>) -> Result<Vec<SparseBytes>> {
     let schema = job.layout.schema(Extras::default());
     let mut batches =
         inputs.into_iter().map(|input| block::read(input, schema.clone())).collect::<Result<Vec<_>>>()?;

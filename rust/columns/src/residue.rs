@@ -1,4 +1,4 @@
-//! The residue is what columns forget about a document: the order of its fields, null against missing, the
+//! The residue is what columns do not record about a document: the order of its fields, null against missing, the
 //! width of each integer. Columns and residue together give the document back, byte for byte, so rows that
 //! were decoded under one schema can be decoded again under another without being fetched again.
 //!

@@ -21,8 +21,8 @@ pub enum Node<'a> {
 pub struct Slot<'a> {
     pub name: &'a str,
     pub node: Node<'a>,
-    /// Its place among the table's columns, or among its struct's members.
-    pub place: Option<usize>,
+    /// Its index among the table's columns, or among its struct's members.
+    pub column_index: Option<usize>,
 }
 
 #[derive(Default)]
@@ -39,8 +39,8 @@ impl<'a> Node<'a> {
             Type::List { item } => Self::List(Box::new(Self::of(item))),
             Type::Struct { members } => {
                 let mut branch = Branch::default();
-                for (place, member) in members.iter().enumerate() {
-                    branch.slot(&member.name, || Self::of(&member.r#type)).place = Some(place);
+                for (column_index, member) in members.iter().enumerate() {
+                    branch.slot(&member.name, || Self::of(&member.r#type)).column_index = Some(column_index);
                 }
                 Self::Struct(branch)
             }
@@ -64,7 +64,7 @@ impl<'a> Branch<'a> {
     pub fn of(layout: &'a Layout) -> Result<Self> {
         let overlap = || Error::internal("the layout's columns overlap");
         let mut root = Self::default();
-        for (place, column) in layout.columns.iter().enumerate() {
+        for (column_index, column) in layout.columns.iter().enumerate() {
             let (name, parents) = column.path.split_last().ok_or_else(overlap)?;
             let mut branch = &mut root;
             for parent in parents {
@@ -76,7 +76,7 @@ impl<'a> Branch<'a> {
             if branch.by_name.contains_key(name.as_str()) {
                 return Err(overlap());
             }
-            branch.slot(name, || Node::of(&column.r#type)).place = Some(place);
+            branch.slot(name, || Node::of(&column.r#type)).column_index = Some(column_index);
         }
         layout.keep.iter().for_each(|path| root.keep(path));
         Ok(root)
@@ -84,7 +84,7 @@ impl<'a> Branch<'a> {
 
     fn slot(&mut self, name: &'a str, node: impl FnOnce() -> Node<'a>) -> &mut Slot<'a> {
         let index = *self.by_name.entry(name).or_insert_with(|| {
-            self.slots.push(Slot { name, node: node(), place: None });
+            self.slots.push(Slot { name, node: node(), column_index: None });
             self.slots.len() - 1
         });
         &mut self.slots[index]

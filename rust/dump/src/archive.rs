@@ -10,10 +10,10 @@ use xlr8_bson::json;
 use xlr8_bson::{Value, path, tag};
 
 use crate::namespace::{Entry, Namespace};
-use crate::page_builder::{Place, Sink};
+use crate::page_builder::{Location, PageBuilder};
 use crate::sequence::{Frame, frame};
 use crate::sniff::ARCHIVE_MAGIC;
-use crate::splitter::Cutter;
+use crate::splitter::Splitter;
 
 const TERMINATOR: [u8; 4] = [0xFF; 4];
 const BUCKETS: &str = "system.buckets.";
@@ -30,7 +30,7 @@ enum Expecting {
     Block,
     Documents(Namespace),
     Terminator,
-    /// The blocks can no longer be told apart.
+    /// After damage the block boundaries are unknown, so the rest is skipped.
     Nothing,
 }
 
@@ -53,7 +53,7 @@ fn text(document: Value, name: &str) -> Result<String> {
 }
 
 impl Namespace {
-    /// A time series is listed by its own name, and its blocks may go by that of its buckets.
+    /// A time series is listed by its own name, but its blocks may carry the name of its bucket collection.
     fn of(header: Value) -> Result<Self> {
         let name = text(header, "collection")?;
         Ok(Self {
@@ -76,8 +76,8 @@ impl Archive {
         Self { wanted, expecting: Expecting::Magic, entries: Vec::new(), sums: HashMap::new() }
     }
 
-    /// Takes a document that is not data.
-    fn header(&mut self, header: Value, place: Place, sink: &mut Sink) -> Result<Expecting> {
+    /// Handles a header document.
+    fn header(&mut self, header: Value, place: Location, pages: &mut PageBuilder) -> Result<Expecting> {
         if self.entries.len().max(self.sums.len()) > MAX_COLLECTIONS {
             return Err(Error::new(
                 Code::LimitExceeded,
@@ -103,13 +103,13 @@ impl Archive {
         if sum.take().map(|sum| sum.finalize() as i64) != header.get(b"CRC")?.and_then(Value::integer) {
             let what =
                 format_args!("the checksum of {namespace} is wrong, so its documents have been altered");
-            sink.damaged(damaged(what), place)?;
+            pages.damaged(damaged(what), place)?;
         }
         Ok(Expecting::Terminator)
     }
 
-    /// Reads one mark, header or document, and gives its length: 0 if it is not all here.
-    fn next(&mut self, bytes: &[u8], place: Place, sink: &mut Sink) -> Result<usize> {
+    /// Reads one marker, header or document, and returns its length, or 0 if it is incomplete.
+    fn next(&mut self, bytes: &[u8], place: Location, pages: &mut PageBuilder) -> Result<usize> {
         let after_mark = match (&self.expecting, bytes.first_chunk()) {
             (Expecting::Nothing, _) => return Ok(bytes.len()),
             (Expecting::Magic, Some(&ARCHIVE_MAGIC)) => Some(Expecting::Header),
@@ -132,10 +132,10 @@ impl Archive {
                 sum.update(document.bytes);
             }
             if self.wanted.as_ref() == Some(namespace) {
-                sink.add(document).or_else(|error| sink.damaged(error, place))?;
+                pages.add(document).or_else(|error| pages.damaged(error, place))?;
             }
         } else {
-            self.expecting = self.header(document, place, sink)?;
+            self.expecting = self.header(document, place, pages)?;
         }
         Ok(document.bytes.len())
     }
@@ -152,13 +152,13 @@ impl Archive {
     }
 }
 
-impl Cutter for Archive {
-    fn cut(&mut self, bytes: &[u8], offset: u64, ended: bool, sink: &mut Sink) -> Result<usize> {
+impl Splitter for Archive {
+    fn split(&mut self, bytes: &[u8], offset: u64, ended: bool, pages: &mut PageBuilder) -> Result<usize> {
         let mut at = 0;
         // With no collection wanted, the list is all that is asked for.
-        while !sink.is_full() && (self.wanted.is_some() || self.entries().is_none()) {
-            let place = Place::Inner(offset + at as u64);
-            let error = match self.next(&bytes[at..], place, sink) {
+        while !pages.is_full() && (self.wanted.is_some() || self.entries().is_none()) {
+            let place = Location::Inner(offset + at as u64);
+            let error = match self.next(&bytes[at..], place, pages) {
                 Ok(0) => match ended.then(|| self.why_incomplete(bytes.len() - at)).flatten() {
                     Some(why) => damaged(why),
                     None => break,
@@ -169,7 +169,7 @@ impl Cutter for Archive {
                 }
                 Err(error) => error,
             };
-            sink.damaged(error, place)?;
+            pages.damaged(error, place)?;
             self.expecting = Expecting::Nothing;
         }
         Ok(at)

@@ -1,4 +1,4 @@
-//! What lies between a file's bytes and its documents: gzip, UTF-16, or nothing.
+//! The encodings that are undone before a file is split into documents: gzip and UTF-16.
 
 use flate2::{Decompress, FlushDecompress, Status};
 use xlr8_bson::error::{Code, Error, Result};
@@ -7,7 +7,7 @@ use crate::sniff::Format;
 
 /// Text in UTF-16, gzipped twice by accident.
 const MAX_LAYERS: usize = 3;
-/// How much a layer gives at a time, so that a small file cannot swell without bound in memory.
+/// The most that a layer decodes at a time, which bounds the memory that a highly compressed file takes.
 const STRIDE: usize = 256 << 10;
 
 #[derive(Default)]
@@ -29,7 +29,7 @@ impl Buffer {
         self.offset += count as u64;
     }
 
-    /// The bytes, to add to.
+    /// Drops the consumed bytes, and returns the buffer to append to.
     fn tail(&mut self) -> &mut Vec<u8> {
         self.bytes.drain(..std::mem::take(&mut self.start));
         &mut self.bytes
@@ -97,7 +97,7 @@ impl Decoder {
 }
 
 pub struct Layers {
-    /// The file's bytes, then what each decoder makes of the buffer before.
+    /// The file's bytes, then the output of each decoder.
     buffers: Vec<Buffer>,
     decoders: Vec<Decoder>,
     damage: Option<(&'static str, u64)>,
@@ -137,12 +137,12 @@ impl Layers {
         let first = &mut self.buffers[0];
         first.ended = bytes.is_empty();
         match first.tail() {
-            held if held.is_empty() => *held = bytes,
-            held => held.extend_from_slice(&bytes),
+            buffered if buffered.is_empty() => *buffered = bytes,
+            buffered => buffered.extend_from_slice(&bytes),
         }
     }
 
-    /// The innermost bytes at hand, their offset, and whether they are the last.
+    /// The buffered bytes of the innermost layer, their offset, and whether they are the last.
     pub fn view(&self) -> (&[u8], u64, bool) {
         let last = &self.buffers[self.decoders.len()];
         (last.rest(), last.offset, last.ended)
@@ -152,7 +152,7 @@ impl Layers {
         self.buffers[self.decoders.len()].consume(count);
     }
 
-    /// Decodes until `needed` bytes are at hand or there are no more. Gives false if input is needed first.
+    /// Decodes until `needed` bytes are buffered or there are no more. Returns false if input is needed first.
     pub fn fill(&mut self, needed: usize) -> bool {
         while let (bytes, _, false) = self.view()
             && bytes.len() < needed
@@ -164,7 +164,7 @@ impl Layers {
         true
     }
 
-    /// Gets on with the buffer at `level`, or with one that it waits for.
+    /// Decodes more into the buffer at `level`, or into an outer one if that has run out.
     fn advance(&mut self, level: usize) -> bool {
         let [.., input, output] = &mut self.buffers[..=level] else { return false };
         let before = (input.offset, output.tail().len());

@@ -11,4 +11,4 @@ mod sniff;
 mod splitter;
 mod text;
 
-pub use reader::{Job, Reader, Step, json_to_bson};
+pub use reader::{DumpJob, Reader, Step, json_to_bson};

@@ -1,4 +1,4 @@
-//! Where found documents gather into a page, and where damage becomes an error or a report.
+//! Collects documents into a page, and turns damage into an error or, when salvaging, a report.
 
 use xlr8_bson::Value;
 use xlr8_bson::error::{Code, Error, Result};
@@ -9,15 +9,15 @@ use crate::buckets::Series;
 const MAX_REPORTS: usize = 100;
 
 #[derive(Clone, Copy)]
-pub enum Place {
+pub enum Location {
     /// In the file itself.
     Offset(u64),
-    /// In the bytes that the documents are cut from, which differ if the file is packed.
+    /// In the decoded bytes, which differ from the file's if it is gzip or UTF-16.
     Inner(u64),
     Line(u64),
 }
 
-pub struct Sink {
+pub struct PageBuilder {
     /// Text is parsed straight into this.
     pub page: Vec<u8>,
     pub unpacked: bool,
@@ -30,7 +30,7 @@ pub struct Sink {
     damages: usize,
 }
 
-impl Sink {
+impl PageBuilder {
     pub fn new(series: Option<Series>, salvage: bool, page_bytes: usize, good: u64) -> Self {
         let (page, reports) = (Vec::new(), Vec::new());
         Self { page, unpacked: false, series, salvage, page_bytes, documents: 0, good, reports, damages: 0 }
@@ -62,19 +62,19 @@ impl Sink {
         self.good += documents as u64;
     }
 
-    /// The error with its place, and with the number of documents before it.
-    pub fn locate(&self, mut error: Error, place: Place) -> Error {
+    /// The error with its location, and with the number of documents before it.
+    pub fn locate(&self, mut error: Error, place: Location) -> Error {
         let place = match place {
-            Place::Inner(offset) if self.unpacked => format!("offset {offset} once unpacked"),
-            Place::Offset(offset) | Place::Inner(offset) => format!("offset {offset}"),
-            Place::Line(line) => format!("line {line}"),
+            Location::Inner(offset) if self.unpacked => format!("offset {offset} once unpacked"),
+            Location::Offset(offset) | Location::Inner(offset) => format!("offset {offset}"),
+            Location::Line(line) => format!("line {line}"),
         };
         error.0.place = Some(format!("{place}, after {} whole documents", self.good));
         error
     }
 
     /// Fails, unless the rest is to be salvaged.
-    pub fn damaged(&mut self, error: Error, place: Place) -> Result<()> {
+    pub fn damaged(&mut self, error: Error, place: Location) -> Result<()> {
         let error = self.locate(error, place);
         if !self.salvage || error.0.code == Code::Unsupported {
             return Err(error);
@@ -92,7 +92,7 @@ impl Sink {
         Ok(())
     }
 
-    /// Says where the documents go on after damage.
+    /// Reports where reading resumes after damage.
     pub fn resumed(&mut self, place: String) {
         if self.damages <= MAX_REPORTS {
             self.reports.push(format!("reading goes on from {place}"));

@@ -7,22 +7,22 @@ use crate::archive::Archive;
 use crate::buckets::Series;
 use crate::layers::Layers;
 use crate::namespace::{Entry, Namespace};
-use crate::page_builder::{Place, Sink};
+use crate::page_builder::{Location, PageBuilder};
 use crate::sequence::Sequence;
 use crate::sniff::{self, Format};
-use crate::splitter::Cutter;
+use crate::splitter::Splitter;
 use crate::text::Text;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(rename_all = "camelCase", default)]
-pub struct Job {
+pub struct DumpJob {
     /// Stop as soon as it is known what the file holds.
     pub describe: bool,
     /// The collection to take from an archive.
     pub namespace: Option<Namespace>,
     /// The documents are buckets of this series.
     pub series: Option<Series>,
-    /// Pass over what is damaged, and report it.
+    /// Skip what is damaged, and report it.
     pub salvage: bool,
     pub page_bytes: usize,
     /// The input is the rest of a plain dump, from this offset and after this many documents.
@@ -48,9 +48,9 @@ pub enum Step {
 
 /// Whole JSON documents to BSON, back to back, and their number.
 pub fn json_to_bson(text: &[u8]) -> Result<(Vec<u8>, usize)> {
-    let mut sink = Sink::new(None, false, usize::MAX, 0);
-    Text::default().cut(text, 0, true, &mut sink)?;
-    let (bytes, documents, _) = sink.take();
+    let mut pages = PageBuilder::new(None, false, usize::MAX, 0);
+    Text::default().split(text, 0, true, &mut pages)?;
+    let (bytes, documents, _) = pages.take();
     Ok((bytes, documents))
 }
 
@@ -58,65 +58,66 @@ pub struct Reader {
     describe: bool,
     namespace: Option<Namespace>,
     layers: Layers,
-    cutter: Option<(Format, Box<dyn Cutter>)>,
-    sink: Sink,
-    /// How many bytes must be at hand for another try to be worth it.
+    splitter: Option<(Format, Box<dyn Splitter>)>,
+    pages: PageBuilder,
+    /// How many bytes must be buffered before the next attempt to split.
     needed: usize,
 }
 
 impl Reader {
-    pub fn new(job: Job) -> Self {
+    pub fn new(job: DumpJob) -> Self {
         let (offset, good) = job.resume.unwrap_or_default();
         Self {
             describe: job.describe,
             namespace: job.namespace,
             layers: Layers::new(offset),
-            cutter: job.resume.map(|_| (Format::Bson, Box::new(Sequence::default()) as _)),
-            sink: Sink::new(job.series, job.salvage, job.page_bytes, good),
+            splitter: job.resume.map(|_| (Format::Bson, Box::new(Sequence::default()) as _)),
+            pages: PageBuilder::new(job.series, job.salvage, job.page_bytes, good),
             needed: 1,
         }
     }
 
-    /// No bytes mark the end of the file.
+    /// An empty chunk marks the end of the file.
     pub fn feed(&mut self, bytes: Vec<u8>) {
         self.layers.feed(bytes);
     }
 
-    /// Goes on until there is a page, or input is needed.
+    /// Runs until there is a page, or input is needed.
     pub fn step(&mut self) -> Result<(Step, Option<Vec<u8>>)> {
         loop {
             if !self.layers.fill(self.needed) {
                 return Ok((Step::NeedInput, None));
             }
             let (bytes, offset, ended) = self.layers.view();
-            let Some((format, cutter)) = &mut self.cutter else {
+            let Some((format, splitter)) = &mut self.splitter else {
                 self.needed = bytes.len() + 1;
                 if let Some(format) = sniff::sniff(bytes, ended)? {
                     self.begin(format)?;
                 }
                 continue;
             };
-            if let Some(entries) = self.describe.then(|| cutter.entries()).flatten() {
+            if let Some(entries) = self.describe.then(|| splitter.entries()).flatten() {
                 return Ok((
                     Step::Described { format: *format, plain: self.layers.is_plain(), entries },
                     None,
                 ));
             }
-            // What a damaged layer cuts short is that layer's fault.
-            let used = cutter.cut(bytes, offset, ended && self.layers.damage().is_none(), &mut self.sink)?;
+            // If a damaged layer ended the bytes early, its error is reported, not a truncated document.
+            let used =
+                splitter.split(bytes, offset, ended && self.layers.damage().is_none(), &mut self.pages)?;
             let left = bytes.len() - used;
             self.layers.consume(used);
-            if self.describe && cutter.entries().is_some() {
+            if self.describe && splitter.entries().is_some() {
                 self.needed = 0;
                 continue;
             }
-            if self.sink.is_full() {
+            if self.pages.is_full() {
                 self.needed = 0;
                 return Ok(self.page(false));
             }
             if ended {
                 if let Some((what, offset)) = self.layers.damage() {
-                    self.sink.damaged(Error::new(Code::BadArchive, what), Place::Offset(offset))?;
+                    self.pages.damaged(Error::new(Code::BadArchive, what), Location::Offset(offset))?;
                 }
                 return Ok(self.page(true));
             }
@@ -127,8 +128,8 @@ impl Reader {
 
     fn begin(&mut self, format: Format) -> Result<()> {
         self.needed = 0;
-        self.sink.unpacked = !self.layers.is_plain();
-        let cutter: Box<dyn Cutter> = match format {
+        self.pages.unpacked = !self.layers.is_plain();
+        let splitter: Box<dyn Splitter> = match format {
             Format::Gzip | Format::Utf16Le | Format::Utf16Be => return self.layers.push(format),
             Format::Parquet if !(self.describe && self.layers.is_plain()) => {
                 return Err(Error::new(Code::Unsupported, "This is Parquet inside gzip. Unpack it first"));
@@ -137,12 +138,12 @@ impl Reader {
             Format::Json => Box::new(Text::default()),
             Format::Bson | Format::Parquet => Box::new(Sequence::default()),
         };
-        self.cutter = Some((format, cutter));
+        self.splitter = Some((format, splitter));
         Ok(())
     }
 
     fn page(&mut self, last: bool) -> (Step, Option<Vec<u8>>) {
-        let (bytes, documents, damage) = self.sink.take();
+        let (bytes, documents, damage) = self.pages.take();
         (Step::Page { documents, damage, last }, Some(bytes))
     }
 }

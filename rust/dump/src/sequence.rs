@@ -3,8 +3,8 @@
 use xlr8_bson::error::{Error, Result};
 use xlr8_bson::{MAX_DOCUMENT_BYTES, Value, split_name, tag};
 
-use crate::page_builder::{Place, Sink};
-use crate::splitter::Cutter;
+use crate::page_builder::{Location, PageBuilder};
+use crate::splitter::Splitter;
 
 pub enum Frame<'a> {
     Whole(Value<'a>),
@@ -35,18 +35,18 @@ pub fn frame(bytes: &[u8]) -> Frame<'_> {
 pub struct Sequence {
     /// The first name of the last good document, with its NUL.
     first_name: Vec<u8>,
-    /// Damage has been passed over, and the next document is not yet found.
-    lost: bool,
+    /// Damage has been skipped, and the next document is not yet found.
+    resyncing: bool,
 }
 
 impl Default for Sequence {
     fn default() -> Self {
-        Self { first_name: b"_id\0".into(), lost: false }
+        Self { first_name: b"_id\0".into(), resyncing: false }
     }
 }
 
 impl Sequence {
-    /// Whether the documents go on here; `None` while that takes more bytes.
+    /// Whether a top-level document starts here; `None` if more bytes are needed to decide.
     ///
     /// A sub-document of a damaged one is a document too, and must not become a row. So this one has to start as the
     /// last good one did, and be followed by another such or by the end of the file.
@@ -69,24 +69,24 @@ impl Sequence {
     }
 }
 
-impl Cutter for Sequence {
-    fn cut(&mut self, bytes: &[u8], offset: u64, ended: bool, sink: &mut Sink) -> Result<usize> {
+impl Splitter for Sequence {
+    fn split(&mut self, bytes: &[u8], offset: u64, ended: bool, pages: &mut PageBuilder) -> Result<usize> {
         let mut at = 0;
-        while at < bytes.len() && !sink.is_full() {
+        while at < bytes.len() && !pages.is_full() {
             let place = offset + at as u64;
-            if self.lost {
+            if self.resyncing {
                 match self.resumes_at(&bytes[at..], ended) {
                     None => break,
                     Some(false) => at += 1,
                     Some(true) => {
-                        self.lost = false;
-                        sink.resumed(format!("offset {place}"));
+                        self.resyncing = false;
+                        pages.resumed(format!("offset {place}"));
                     }
                 }
                 continue;
             }
             let added = match frame(&bytes[at..]) {
-                Frame::Whole(document) => sink.add(document).map(|()| document),
+                Frame::Whole(document) => pages.add(document).map(|()| document),
                 Frame::Partial if !ended => break,
                 Frame::Partial => Err(Error::bad_bson("the file ends in the middle of a document")),
                 Frame::Invalid(error) => Err(error),
@@ -100,8 +100,8 @@ impl Cutter for Sequence {
                     at += document.bytes.len();
                 }
                 Err(error) => {
-                    sink.damaged(error, Place::Inner(place))?;
-                    (self.lost, at) = (true, at + 1);
+                    pages.damaged(error, Location::Inner(place))?;
+                    (self.resyncing, at) = (true, at + 1);
                 }
             }
         }

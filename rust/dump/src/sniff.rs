@@ -7,7 +7,7 @@ use crate::sequence::{Frame, frame};
 
 pub const ARCHIVE_MAGIC: [u8; 4] = [0x6D, 0xE2, 0x99, 0x81];
 pub const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
-/// Enough to reach the mark of a tar file.
+/// Enough to reach the magic number of a tar file.
 const HEAD_BYTES: usize = 262;
 
 const FOREIGN: [(usize, &[u8], &str); 8] = [
@@ -37,7 +37,7 @@ fn is_text(byte: u8) -> bool {
     byte >= b' ' || byte.is_ascii_whitespace()
 }
 
-/// Gives `None` while more bytes are needed.
+/// Returns `None` while more bytes are needed.
 pub fn sniff(bytes: &[u8], ended: bool) -> Result<Option<Format>> {
     if bytes.len() < HEAD_BYTES && !ended {
         return Ok(None);
@@ -56,7 +56,7 @@ pub fn sniff(bytes: &[u8], ended: bool) -> Result<Option<Format>> {
         _ if foreign.is_none() => return Ok(Some(Format::Bson)),
         _ => Format::Bson,
     };
-    // A dump starts with a length, which may spell any of those marks. A whole document outweighs them.
+    // A dump starts with a length, which may equal any of those magic numbers. A valid document takes precedence.
     match frame(bytes) {
         Frame::Whole(document) if document.validate(0).is_ok() => return Ok(Some(Format::Bson)),
         Frame::Partial if !ended => return Ok(None),

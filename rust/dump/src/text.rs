@@ -2,25 +2,25 @@
 
 use xlr8_bson::MAX_DOCUMENT_BYTES;
 use xlr8_bson::error::{Code, Error, Result};
-use xlr8_bson::json::{Halt, Parser, invalid};
+use xlr8_bson::json::{ParseError, Parser, invalid};
 
-use crate::page_builder::{Place, Sink};
+use crate::page_builder::{Location, PageBuilder};
 use crate::sniff::BYTE_ORDER_MARK;
-use crate::splitter::Cutter;
+use crate::splitter::Splitter;
 
-/// Text is larger than the BSON that it spells, above all when it is indented.
+/// Text is larger than the BSON that it encodes, above all when it is indented.
 const MAX_TEXT_BYTES: usize = 2 * MAX_DOCUMENT_BYTES;
 
 #[derive(Default)]
 pub struct Text {
-    /// Line ends before the bytes at hand, and how many of the blanks that start the current line came before them.
+    /// Line ends before the buffered bytes, and how many of the blanks that start the current line came before them.
     lines: u64,
     blanks: Option<usize>,
     in_array: bool,
     /// Of the last document that started a line.
     indent: usize,
-    /// Damage has been passed over, and the next document is not yet found.
-    lost: bool,
+    /// Damage has been skipped, and the next document is not yet found.
+    resyncing: bool,
 }
 
 /// Counts lines once, however many places are asked for, as long as they come in order.
@@ -73,16 +73,21 @@ impl Text {
         Err(bytes.len())
     }
 
-    /// Reads what starts at the parser's place: a document, or what may stand between documents.
-    fn item(&mut self, parser: &mut Parser, ended: bool, sink: &mut Sink) -> std::result::Result<(), Halt> {
+    /// Reads what starts at the parser's position: a document, or what may stand between documents.
+    fn item(
+        &mut self,
+        parser: &mut Parser,
+        ended: bool,
+        pages: &mut PageBuilder,
+    ) -> std::result::Result<(), ParseError> {
         let rest = parser.rest();
         parser.position += match *rest {
             [b'{', ..] => {
-                let start = sink.page.len();
-                let parsed = parser.document(&mut sink.page, 0);
+                let start = pages.page.len();
+                let parsed = parser.document(&mut pages.page, 0);
                 match parsed.is_ok() && parser.fault.is_none() {
-                    true => sink.count(1),
-                    false => sink.page.truncate(start),
+                    true => pages.count(1),
+                    false => pages.page.truncate(start),
                 }
                 return parsed;
             }
@@ -91,40 +96,40 @@ impl Text {
                 1
             }
             [b',', ..] => 1,
-            // Files that were joined have a mark each; Robo 3T numbers documents in comments.
+            // Files that were joined have a byte order mark each; Robo 3T numbers documents in comments.
             _ if rest.starts_with(BYTE_ORDER_MARK) => BYTE_ORDER_MARK.len(),
-            [b'/', b'*', ..] => memchr::memmem::find(&rest[2..], b"*/").ok_or(Halt::Incomplete)? + 4,
+            [b'/', b'*', ..] => memchr::memmem::find(&rest[2..], b"*/").ok_or(ParseError::Incomplete)? + 4,
             [b'/', b'/', ..] => {
-                memchr::memchr(b'\n', rest).or(ended.then_some(rest.len())).ok_or(Halt::Incomplete)?
+                memchr::memchr(b'\n', rest).or(ended.then_some(rest.len())).ok_or(ParseError::Incomplete)?
             }
-            [b'/'] | [0xEF] | [0xEF, 0xBB] => return Err(Halt::Incomplete),
+            [b'/'] | [0xEF] | [0xEF, 0xBB] => return Err(ParseError::Incomplete),
             _ => return Err(parser.unexpected("a document, which starts with '{'").into()),
         };
         Ok(())
     }
 }
 
-impl Cutter for Text {
-    fn cut(&mut self, bytes: &[u8], offset: u64, ended: bool, sink: &mut Sink) -> Result<usize> {
+impl Splitter for Text {
+    fn split(&mut self, bytes: &[u8], offset: u64, ended: bool, pages: &mut PageBuilder) -> Result<usize> {
         if offset == 0 {
             self.blanks = Some(0);
         }
         let mut parser = Parser::new(bytes);
         let mut lines = Lines { bytes, counted: 0, ends: self.lines };
-        while !sink.is_full() {
-            if self.lost {
+        while !pages.is_full() {
+            if self.resyncing {
                 let found = self.find_document(bytes, parser.position, ended);
                 parser.position = found.unwrap_or_else(|searched| searched);
-                self.lost = found.is_err();
-                if self.lost {
+                self.resyncing = found.is_err();
+                if self.resyncing {
                     break;
                 }
-                sink.resumed(format!("line {}", lines.at(parser.position)));
+                pages.resumed(format!("line {}", lines.at(parser.position)));
             }
             let Some(first) = parser.next_byte() else {
                 if ended && std::mem::take(&mut self.in_array) {
                     let error = invalid("the file ends before its array does");
-                    sink.damaged(error, Place::Line(lines.at(bytes.len())))?;
+                    pages.damaged(error, Location::Line(lines.at(bytes.len())))?;
                 }
                 break;
             };
@@ -132,30 +137,30 @@ impl Cutter for Text {
             if first == b'{' {
                 self.indent = self.indent_at(bytes, start).unwrap_or(self.indent);
             }
-            let (position, error) = match (self.item(&mut parser, ended, sink), parser.fault.take()) {
+            let (position, error) = match (self.item(&mut parser, ended, pages), parser.fault.take()) {
                 (Ok(()), None) => continue,
                 (Ok(()), Some((position, error))) => {
-                    sink.damaged(error, Place::Line(lines.at(position)))?;
+                    pages.damaged(error, Location::Line(lines.at(position)))?;
                     continue;
                 }
-                (Err(Halt::Invalid(error)), _) => (parser.position, error),
-                (Err(Halt::Incomplete), _) if ended => {
+                (Err(ParseError::Invalid(error)), _) => (parser.position, error),
+                (Err(ParseError::Incomplete), _) if ended => {
                     (start, invalid("the file ends in the middle of a document"))
                 }
-                (Err(Halt::Incomplete), _) if bytes.len() - start > MAX_TEXT_BYTES => {
+                (Err(ParseError::Incomplete), _) if bytes.len() - start > MAX_TEXT_BYTES => {
                     let message = format!("A document is over {} MiB of text", MAX_TEXT_BYTES >> 20);
                     (start, Error::new(Code::LimitExceeded, message))
                 }
-                (Err(Halt::Incomplete), _) => {
+                (Err(ParseError::Incomplete), _) => {
                     parser.position = start;
                     break;
                 }
             };
-            sink.damaged(
+            pages.damaged(
                 starting_on(error, lines.at(start), lines.at(position)),
-                Place::Line(lines.at(position)),
+                Location::Line(lines.at(position)),
             )?;
-            (self.lost, parser.position) = (true, start);
+            (self.resyncing, parser.position) = (true, start);
         }
         self.lines = lines.at(parser.position) - 1;
         self.blanks = self.indent_at(bytes, parser.position);
@@ -163,7 +168,7 @@ impl Cutter for Text {
     }
 }
 
-/// A document that lost its end shows only in the next, so both lines are named.
+/// A truncated document causes an error only in the next one, so the message names both lines.
 fn starting_on(mut error: Error, start: u64, line: u64) -> Error {
     if start != line {
         error.0.message += &format!(", in the document that starts on line {start}");

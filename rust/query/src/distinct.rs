@@ -43,7 +43,7 @@ impl Distinct {
         Self { path, values: BTreeMap::new(), bytes: 0 }
     }
 
-    /// Takes documents back to back, and tells how much memory all the values so far take.
+    /// Takes documents back to back, and returns how much memory all the values so far take.
     pub fn add(&mut self, documents: &[u8]) -> Result<usize> {
         let mut key = Vec::new();
         for document in page::documents(documents, Framing::Sequence)? {

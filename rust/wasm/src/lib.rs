@@ -9,13 +9,13 @@ use serde::de::DeserializeOwned;
 use wasm_bindgen::prelude::*;
 use xlr8_bson::error::Error;
 use xlr8_bson::json;
-use xlr8_columns::block::Scattered;
+use xlr8_columns::block::SparseBytes;
 use xlr8_columns::infer::{Shape, Style};
 use xlr8_columns::parquet_io::{export, import, shard, statistics};
 use xlr8_columns::sort::merge;
 use xlr8_columns::{reshape, text};
 use xlr8_query::distinct;
-use xlr8_query::matcher::Encoded;
+use xlr8_query::matcher::EncodedFilter;
 
 /// An error on its way to JavaScript.
 pub struct Thrown(Error);
@@ -55,12 +55,15 @@ extern "C" {
 #[wasm_bindgen]
 pub struct Reply {
     report: String,
-    buffers: VecDeque<Scattered>,
+    buffers: VecDeque<SparseBytes>,
 }
 
 #[wasm_bindgen]
 impl Reply {
-    fn new(report: &impl Serialize, buffers: impl IntoIterator<Item = impl Into<Scattered>>) -> Result<Self> {
+    fn new(
+        report: &impl Serialize,
+        buffers: impl IntoIterator<Item = impl Into<SparseBytes>>,
+    ) -> Result<Self> {
         Ok(Self {
             report: serde_json::to_string(report).map_err(Error::internal)?,
             buffers: buffers.into_iter().map(Into::into).collect(),
@@ -68,7 +71,7 @@ impl Reply {
     }
 
     fn bare(report: &impl Serialize) -> Result<Self> {
-        Self::new(report, None::<Scattered>)
+        Self::new(report, None::<SparseBytes>)
     }
 
     pub fn report(&self) -> String {
@@ -77,7 +80,7 @@ impl Reply {
 
     #[wasm_bindgen(js_name = nextBuffer)]
     pub fn next_buffer(&mut self) -> Option<Uint8Array> {
-        let Scattered { length, parts } = self.buffers.pop_front()?;
+        let SparseBytes { length, parts } = self.buffers.pop_front()?;
         let bytes = Uint8Array::new(length);
         parts.iter().for_each(|(start, part)| bytes.set(part, *start));
         Some(bytes)
@@ -93,7 +96,7 @@ pub fn source_hash() -> String {
 #[wasm_bindgen]
 pub fn convert(job: &str, input: Vec<u8>) -> Result<Reply> {
     let converted = xlr8_columns::convert::convert(&parse(job)?, input)?;
-    Reply::new(&converted.report, converted.blocks.into_iter().chain(converted.shard.map(Scattered::from)))
+    Reply::new(&converted.report, converted.blocks.into_iter().chain(converted.shard.map(SparseBytes::from)))
 }
 
 /// The report is each block's number of rows.
@@ -226,7 +229,7 @@ impl Export {
 /// The report lists the fields that the filter looks at. A filter that cannot be run here is an error.
 #[wasm_bindgen(js_name = inspectFilter)]
 pub fn inspect_filter(filter: &str) -> Result<Reply> {
-    Reply::bare(&parse::<Encoded>(filter)?.compile()?.uses())
+    Reply::bare(&parse::<EncodedFilter>(filter)?.compile()?.uses())
 }
 
 #[wasm_bindgen(js_name = groupsToRead)]

@@ -7,5 +7,5 @@ mod shell;
 mod strings;
 mod wrappers;
 
-pub use parser::{Halt, Parser, invalid, parse_any, parse_value};
+pub use parser::{ParseError, Parser, invalid, parse_any, parse_value};
 pub use scalars::{write_binary, write_decimal};

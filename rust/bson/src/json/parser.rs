@@ -9,19 +9,19 @@ use crate::write;
 const WRAPPER_DEPTH: usize = 3;
 
 /// Why parsing stopped.
-pub enum Halt {
+pub enum ParseError {
     /// The text ends inside a value.
     Incomplete,
     Invalid(Error),
 }
 
-impl From<Error> for Halt {
+impl From<Error> for ParseError {
     fn from(error: Error) -> Self {
         Self::Invalid(error)
     }
 }
 
-pub type Parsed<T> = Result<T, Halt>;
+pub type Parsed<T> = Result<T, ParseError>;
 
 #[cold]
 pub fn invalid(what: impl std::fmt::Display) -> Error {
@@ -31,7 +31,7 @@ pub fn invalid(what: impl std::fmt::Display) -> Error {
 pub struct Parser<'a> {
     pub(super) text: &'a [u8],
     pub position: usize,
-    /// The first value that is well-formed text but makes no BSON, and where it ends. Parsing goes on past it, so
+    /// The first value that is well-formed text but has no BSON form, and where it ends. Parsing goes on past it, so
     /// that the end of its document is found.
     pub fault: Option<(usize, Error)>,
     /// The text comes from an Any column, where `$document` is an escape and the shell's syntax is plain text.
@@ -39,7 +39,7 @@ pub struct Parser<'a> {
     pub(super) wrapper: Vec<u8>,
 }
 
-/// Appends the value in the text of an Any column, and gives its type. Text that is not JSON gives `None`, and
+/// Appends the value in the text of an Any column, and returns its type. Text that is not JSON gives `None`, and
 /// appends nothing.
 pub fn parse_any(text: &str, out: &mut Vec<u8>) -> Option<u8> {
     let start = out.len();
@@ -70,9 +70,9 @@ impl<'a> Parser<'a> {
     }
 
     fn whole_value(&mut self, out: &mut Vec<u8>) -> Result<u8, Error> {
-        let tag = self.value(out, 0).map_err(|halt| match halt {
-            Halt::Incomplete => invalid("the text ends inside a value"),
-            Halt::Invalid(error) => error,
+        let tag = self.value(out, 0).map_err(|error| match error {
+            ParseError::Incomplete => invalid("the text ends inside a value"),
+            ParseError::Invalid(error) => error,
         })?;
         if let Some((position, error)) = self.fault.take() {
             self.position = position;
@@ -96,7 +96,7 @@ impl<'a> Parser<'a> {
 
     #[inline]
     pub(super) fn peek(&mut self) -> Parsed<u8> {
-        self.next_byte().ok_or(Halt::Incomplete)
+        self.next_byte().ok_or(ParseError::Incomplete)
     }
 
     #[inline]
@@ -113,9 +113,9 @@ impl<'a> Parser<'a> {
         invalid(format_args!("expected {expected}, found {found:?}"))
     }
 
-    /// Notes a fault, and gives a type that takes no bytes to stand in for the value.
+    /// Records a fault, and returns null's type as a placeholder for the value.
     #[cold]
-    pub(super) fn note(&mut self, what: impl std::fmt::Display) -> u8 {
+    pub(super) fn record_fault(&mut self, what: impl std::fmt::Display) -> u8 {
         self.fault.get_or_insert_with(|| (self.position, invalid(what)));
         tag::NULL
     }
@@ -136,7 +136,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Appends the next value, and gives its type.
+    /// Appends the next value, and returns its type.
     fn value(&mut self, out: &mut Vec<u8>, depth: usize) -> Parsed<u8> {
         match self.peek()? {
             b'{' => {
@@ -173,7 +173,7 @@ impl<'a> Parser<'a> {
             }
             if out[tag_at + 1..].contains(&0) {
                 out.truncate(tag_at + 1);
-                parser.note("a field name holds a NUL");
+                parser.record_fault("a field name holds a NUL");
             }
             out.push(0);
             if !parser.skip_if(b':')? {
@@ -204,7 +204,7 @@ impl<'a> Parser<'a> {
         let is_part = |byte: &u8| {
             byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'+' | b'_' | b'$' | 0x80..)
         };
-        let length = rest.iter().position(|byte| !is_part(byte)).ok_or(Halt::Incomplete)?;
+        let length = rest.iter().position(|byte| !is_part(byte)).ok_or(ParseError::Incomplete)?;
         // Letters beyond ASCII may stand in a name, but not the curly quotes of a word processor.
         let is_plain =
             |word: &&str| word.is_ascii() || word.chars().all(|c| c.is_ascii() || c.is_alphanumeric());
@@ -224,7 +224,7 @@ impl<'a> Parser<'a> {
             }
             _ => match scalars::write_number(word, out) {
                 Some(tag) => tag,
-                None if self.from_any => self.note("not a value"),
+                None if self.from_any => self.record_fault("not a value"),
                 None => self.shell_value(word, out, depth)?,
             },
         })

@@ -1,6 +1,6 @@
 //! What the MongoDB shell adds to JSON: constructors such as `ObjectId("…")`, and `/regular expressions/`.
 
-use super::parser::{Halt, Parsed, Parser, invalid};
+use super::parser::{ParseError, Parsed, Parser, invalid};
 use super::scalars::{
     text, write_binary, write_date, write_decimal, write_double, write_object_id, write_regex,
     write_timestamp, write_uuid,
@@ -18,7 +18,7 @@ impl Parser<'_> {
                 "undefined" => tag::UNDEFINED,
                 "MinKey" => tag::MIN_KEY,
                 "MaxKey" => tag::MAX_KEY,
-                _ => self.note(format_args!("{name:.40} is not a value. Text needs quotes")),
+                _ => self.record_fault(format_args!("{name:.40} is not a value. Text needs quotes")),
             });
         }
         let mut arguments = Vec::new();
@@ -26,7 +26,9 @@ impl Parser<'_> {
         let arguments = Value { tag: tag::ARRAY, bytes: &arguments }.elements();
         let arguments: Vec<Value> = arguments.flatten().map(|(_, value)| value).collect();
         Ok(construct(name, &arguments, out).unwrap_or_else(|| {
-            self.note(format_args!("{name:.40}(…) is not a known constructor, or its arguments are wrong"))
+            self.record_fault(format_args!(
+                "{name:.40}(…) is not a known constructor, or its arguments are wrong"
+            ))
         }))
     }
 
@@ -34,7 +36,7 @@ impl Parser<'_> {
         let body = &self.rest()[1..];
         let (mut end, mut in_class) = (0, false);
         loop {
-            match *body.get(end).ok_or(Halt::Incomplete)? {
+            match *body.get(end).ok_or(ParseError::Incomplete)? {
                 b'/' if !in_class => break,
                 b'\n' => return Err(invalid("a regular expression is not closed").into()),
                 b'\\' => end += 1,
@@ -44,11 +46,11 @@ impl Parser<'_> {
             end += 1;
         }
         let after = &body[end + 1..];
-        let flags = after.iter().position(|byte| !byte.is_ascii_lowercase()).ok_or(Halt::Incomplete)?;
+        let flags = after.iter().position(|byte| !byte.is_ascii_lowercase()).ok_or(ParseError::Incomplete)?;
         self.position += end + flags + 2;
         let parts = str::from_utf8(&body[..end]).ok().zip(str::from_utf8(&after[..flags]).ok());
         let written = parts.and_then(|(pattern, flags)| write_regex(pattern, flags, out));
-        Ok(written.unwrap_or_else(|| self.note("a regular expression holds a NUL, or is not UTF-8")))
+        Ok(written.unwrap_or_else(|| self.record_fault("a regular expression holds a NUL, or is not UTF-8")))
     }
 }
 

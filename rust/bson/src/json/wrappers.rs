@@ -12,14 +12,14 @@ use crate::{Value, ejson, tag, write};
 type Field<'a> = (&'a [u8], Value<'a>);
 
 impl Parser<'_> {
-    /// If the document at `start` is a wrapper, replaces it with the value that it stands for. Gives the type.
+    /// If the document at `start` is a wrapper, replaces it with the value that it stands for. Returns the type.
     #[inline]
     pub(super) fn unwrap(&mut self, out: &mut Vec<u8>, start: usize) -> u8 {
         // The first name follows the length and a type.
         if out.get(start + 5) != Some(&b'$') {
             return tag::DOCUMENT;
         }
-        // The value is written over the wrapper's place, so the wrapper is set aside first.
+        // The value overwrites the wrapper, so the wrapper is copied first.
         let mut wrapper = std::mem::take(&mut self.wrapper);
         wrapper.clear();
         append(&mut wrapper, &out[start..]);
@@ -55,7 +55,7 @@ impl Parser<'_> {
                 fields.iter().map(|(_, value)| ejson::describe(*value)).collect::<Vec<_>>().join(", ");
             let advice =
                 if first == b"$date" { ". Write it as 2024-01-31T12:00:00Z, with its zone" } else { "" };
-            self.note(format_args!("{shown} is not a valid {}{advice}", first.escape_ascii()))
+            self.record_fault(format_args!("{shown} is not a valid {}{advice}", first.escape_ascii()))
         })
     }
 }

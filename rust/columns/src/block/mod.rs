@@ -10,7 +10,7 @@ use arrow_ipc::{MetadataVersion, reader, root_as_message};
 use arrow_schema::SchemaRef;
 use xlr8_bson::error::{Error, Result};
 
-pub use write::{Scattered, write};
+pub use write::{SparseBytes, write};
 
 pub fn batch(schema: SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
@@ -19,7 +19,7 @@ pub fn batch(schema: SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<R
 
 /// Reads the leading columns of a block, as many as `schema` has.
 ///
-/// The block's own schema is passed over: the caller knows it, and the parser would refuse one that nests deeply.
+/// The block's own schema is skipped: the caller knows it, and the parser would refuse one that nests deeply.
 pub fn read(block: Vec<u8>, schema: SchemaRef) -> Result<RecordBatch> {
     let damaged = || Error::internal("a block is damaged");
     let block = Buffer::from_vec(block);

@@ -13,20 +13,20 @@ use xlr8_bson::error::{Error, Result};
 const ALIGNMENT: usize = 16;
 const CONTINUATION: [u8; 4] = [0xFF; 4];
 
-/// Bytes that are zero but for some parts.
+/// A run of zero bytes with `parts` laid over it, each at its offset.
 #[derive(Default)]
-pub struct Scattered {
+pub struct SparseBytes {
     pub length: usize,
     pub parts: Vec<(usize, Buffer)>,
 }
 
-impl From<Vec<u8>> for Scattered {
+impl From<Vec<u8>> for SparseBytes {
     fn from(bytes: Vec<u8>) -> Self {
         Self { length: bytes.len(), parts: vec![(0, Buffer::from_vec(bytes))] }
     }
 }
 
-impl Scattered {
+impl SparseBytes {
     pub fn to_vec(&self) -> Vec<u8> {
         let mut bytes = vec![0; self.length];
         self.parts.iter().for_each(|(start, part)| bytes[*start..][..part.len()].copy_from_slice(part));
@@ -36,7 +36,7 @@ impl Scattered {
 
 #[derive(Default)]
 struct Body {
-    bytes: Scattered,
+    bytes: SparseBytes,
     nodes: Vec<FieldNode>,
     /// No two may overlap, even where both are all zero: Arrow JS would write overlapping views out as one.
     regions: Vec<arrow_ipc::Buffer>,
@@ -58,7 +58,7 @@ impl Body {
         self.buffer(bits.sliced().slice_with_length(0, bits.len().div_ceil(8)));
     }
 
-    /// Gives the start and length of what the offsets point to.
+    /// Returns the start and length of what the offsets point to.
     fn offsets(&mut self, data: &ArrayData) -> (usize, usize) {
         let offsets = &data.buffer::<i32>(0)[..=data.len()];
         let (first, last, length) = (offsets[0], offsets[data.len()], size_of_val(offsets));
@@ -130,7 +130,7 @@ fn append_message(
     out.resize(end, 0);
 }
 
-pub fn write(batch: &RecordBatch) -> Result<Scattered> {
+pub fn write(batch: &RecordBatch) -> Result<SparseBytes> {
     let mut body = Body::default();
     batch.columns().iter().try_for_each(|column| body.array(column))?;
     let mut head = Vec::new();
@@ -145,7 +145,7 @@ pub fn write(batch: &RecordBatch) -> Result<Scattered> {
         header.add_buffers(regions);
         header.finish().as_union_value()
     });
-    let mut block = Scattered::from(head);
+    let mut block = SparseBytes::from(head);
     let start = block.length;
     block.parts.extend(body.bytes.parts.into_iter().map(|(offset, part)| (start + offset, part)));
     // The stream ends with a message of no length.

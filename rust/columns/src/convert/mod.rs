@@ -1,5 +1,5 @@
 //! The job that workers do: a page of BSON, or a cached shard, in; blocks of the wanted columns out, and a
-//! shard for the cache on the way.
+//! shard for the cache if one is asked for.
 
 mod order;
 mod partition;
@@ -12,8 +12,8 @@ use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
 use serde::{Deserialize, Serialize};
 use xlr8_bson::Value;
 use xlr8_bson::error::Result;
-use xlr8_bson::page::{self, Failure, Framing, Outcome, each};
-use xlr8_query::matcher::Encoded;
+use xlr8_bson::page::{self, Framing, PageError, PageResult, each};
+use xlr8_query::matcher::EncodedFilter;
 use xlr8_query::projection::Projection;
 
 use crate::decode::{Decoded, Settings, decode};
@@ -22,9 +22,9 @@ use crate::layout::{Extras, Layout};
 use crate::parquet_io::shard::{self, Section};
 use crate::sort::columns::key_column;
 use crate::{block, rebuild};
-use order::Order;
-use partition::Group;
-use summary::{IdRange, Survey, Times, Window};
+use order::SortOrder;
+use partition::PartitionReport;
+use summary::{IdRange, PageSummary, TimeBounds, TimeFilter};
 
 #[derive(Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "camelCase")]
@@ -43,24 +43,24 @@ pub enum Columns {
 
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Job {
+pub struct ConvertJob {
     pub input: Input,
     /// Only the documents that match count, also for `skip` and `take`.
-    pub filter: Option<Encoded>,
+    pub filter: Option<EncodedFilter>,
     pub skip: usize,
     pub take: Option<usize>,
-    /// What the cache is to hold of every document, before any is left out or projected.
+    /// The columns of the cache shard, which has every document as it was before `window` and `projection`.
     pub hold: Option<Columns>,
     /// The shard is for local queries, which skip it by the bounds of its columns.
     #[serde(default)]
     pub statistics: bool,
     pub time_path: Option<Vec<String>>,
-    pub window: Option<Window>,
-    pub order: Option<Order>,
+    pub window: Option<TimeFilter>,
+    pub order: Option<SortOrder>,
     pub projection: Option<Projection>,
     /// With none, the documents themselves are the one column.
     pub columns: Option<Columns>,
-    /// Give back the documents that the columns rebuild to: checked, and with mismatches made null.
+    /// Output the documents rebuilt from the columns, so validated and with mismatches as null.
     pub as_documents: bool,
     pub null_on_mismatch: bool,
     pub block_bytes: usize,
@@ -84,21 +84,21 @@ pub struct Report {
     /// Documents handled, and documents left for another call.
     pub taken: usize,
     pub left: usize,
-    /// Of those taken and those left.
+    /// Covers both the documents taken and those left.
     pub digest: String,
-    pub times: Option<Times>,
+    pub times: Option<TimeBounds>,
     pub shard: Option<ShardReport>,
     pub layout: Layout,
     pub shape: Option<Shape>,
     pub mismatches: usize,
     pub block_rows: Vec<usize>,
-    pub groups: Vec<Group>,
+    pub groups: Vec<PartitionReport>,
 }
 
 #[derive(Default)]
 pub struct Converted {
     pub report: Report,
-    pub blocks: Vec<block::Scattered>,
+    pub blocks: Vec<block::SparseBytes>,
     pub shard: Option<Vec<u8>>,
 }
 
@@ -109,7 +109,7 @@ struct Table {
 }
 
 impl Columns {
-    fn resolve(&self, documents: &[Value]) -> Outcome<(Layout, Option<Shape>)> {
+    fn resolve(&self, documents: &[Value]) -> PageResult<(Layout, Option<Shape>)> {
         match self {
             Self::Declared { layout } => Ok((layout.clone(), None)),
             Self::Inferred { style } => {
@@ -137,12 +137,12 @@ fn document_column(documents: &[Value]) -> ArrayRef {
     Arc::new(BinaryArray::from_iter_values(documents.iter().map(|document| document.bytes)))
 }
 
-pub fn convert(job: &Job, input: Vec<u8>) -> Result<Converted> {
+pub fn convert(job: &ConvertJob, input: Vec<u8>) -> Result<Converted> {
     let (page, framing) = match &job.input {
         Input::Page { framing } => (input, *framing),
         Input::Shard { layout } => {
-            let places: Vec<usize> = (0..layout.columns.len()).collect();
-            let batches = shard::read(input, layout, &places, true, usize::MAX)?;
+            let indices: Vec<usize> = (0..layout.columns.len()).collect();
+            let batches = shard::read(input, layout, &indices, true, usize::MAX)?;
             let rebuilt = batches.first().map(|batch| rebuild::documents(batch, layout, false));
             (rebuilt.transpose()?.unwrap_or_default(), Framing::Sequence)
         }
@@ -153,14 +153,14 @@ pub fn convert(job: &Job, input: Vec<u8>) -> Result<Converted> {
     }
     let wanted = all.get(job.skip..).unwrap_or_default();
     let wanted = &wanted[..job.take.map_or(wanted.len(), |take| take.min(wanted.len()))];
-    // The `_id`s matter to a shard, and to a server's cursor, which alone is ever opened again.
+    // The `_id`s are needed for a shard's bounds, and for the digest that checks a retried server cursor.
     let with_ids = job.hold.is_some() || job.filter.is_none() && matches!(job.input, Input::Page { .. });
     let (mut taken, mut digest) = (wanted.len(), None);
     loop {
-        let survey = Survey::of(&wanted[..taken], with_ids, job.time_path.as_deref());
-        let survey = survey.map_err(|failure| failure.located(&page, wanted))?;
-        let digest = *digest.get_or_insert(survey.digest);
-        match job.convert(&page, &wanted[..taken], &survey)? {
+        let summary = PageSummary::of(&wanted[..taken], with_ids, job.time_path.as_deref());
+        let summary = summary.map_err(|failure| failure.located(&page, wanted))?;
+        let digest = *digest.get_or_insert(summary.digest);
+        match job.convert(&page, &wanted[..taken], &summary)? {
             Some(mut converted) => {
                 (converted.report.taken, converted.report.left) = (taken, wanted.len() - taken);
                 converted.report.digest = digest.to_string();
@@ -174,35 +174,35 @@ pub fn convert(job: &Job, input: Vec<u8>) -> Result<Converted> {
 /// The digest of the first `count` documents of a page.
 pub fn digest(page: &[u8], framing: Framing, count: usize) -> Result<u64> {
     let documents = page::documents(page, framing)?;
-    let survey = Survey::of(&documents[..count.min(documents.len())], true, None);
-    Ok(survey.map_err(|failure| failure.error)?.digest)
+    let summary = PageSummary::of(&documents[..count.min(documents.len())], true, None);
+    Ok(summary.map_err(|failure| failure.error)?.digest)
 }
 
-impl Job {
-    /// Gives `None` if these are too many documents for one call.
-    fn convert(&self, page: &[u8], documents: &[Value], survey: &Survey) -> Result<Option<Converted>> {
+impl ConvertJob {
+    /// Returns `None` if these are too many documents for one call.
+    fn convert(&self, page: &[u8], documents: &[Value], summary: &PageSummary) -> Result<Option<Converted>> {
         let mut out = Converted::default();
-        let in_page = |failure: Failure| failure.located(page, documents);
+        let in_page = |failure: PageError| failure.located(page, documents);
         let mut visible = Cow::Borrowed(documents);
         if let Some(path) = &self.time_path {
-            let times = survey.times;
+            let times = summary.times;
             out.report.times = Some(times);
             if let Some(window) = self.window.as_ref().filter(|window| !window.covers(times)) {
                 visible = window.select(documents, path).map_err(in_page)?.into();
             }
         }
 
-        let mut held = None;
+        let mut reusable = None;
         if let Some(hold) = self.hold.as_ref().filter(|_| !documents.is_empty()) {
-            let as_wanted = self.columns.as_ref().is_some_and(|columns| columns.same_columns(hold))
+            let same_as_output = self.columns.as_ref().is_some_and(|columns| columns.same_columns(hold))
                 && visible.len() == documents.len()
                 && self.order.is_none()
                 && self.projection.is_none();
-            // A mismatch in what the caller does not see is not theirs to be stopped by.
+            // A mismatch in rows or columns that only the cache gets must not fail the query.
             let settings = Settings {
-                null_on_mismatch: self.null_on_mismatch || !as_wanted,
+                null_on_mismatch: self.null_on_mismatch || !same_as_output,
                 residue: true,
-                block_bytes: if as_wanted { self.block_bytes } else { self.max_column_bytes },
+                block_bytes: if same_as_output { self.block_bytes } else { self.max_column_bytes },
             };
             let Some(table) = self.table(documents, hold, settings).map_err(in_page)? else {
                 return Ok(None);
@@ -217,10 +217,10 @@ impl Job {
                 layout: table.layout.clone(),
                 shape: table.shape.clone(),
                 mismatches: table.mismatches(),
-                ids: survey.id_range(),
+                ids: summary.id_range(),
                 sections,
             });
-            held = as_wanted.then_some(table);
+            reusable = same_as_output.then_some(table);
         }
 
         let sorted = self.order.as_ref().map(|order| order.sort(&visible)).transpose();
@@ -228,13 +228,14 @@ impl Job {
         if let Some(sorted) = &sorted {
             visible = sorted.rows().map(|row| visible[row]).collect();
         }
-        let table = match held {
+        let table = match reusable {
             Some(table) => Some(table),
             None => self.wanted_table(&visible).map_err(|failure| failure.located(page, &visible))?,
         };
         let Some(table) = table else { return Ok(None) };
 
-        if let (Some(sorted), Some(Order { partition: Some(partitioning), .. })) = (&sorted, &self.order) {
+        if let (Some(sorted), Some(SortOrder { partition: Some(partitioning), .. })) = (&sorted, &self.order)
+        {
             out.report.groups = partitioning.groups(sorted, &visible)?;
         }
         out.report.mismatches = table.mismatches();
@@ -263,7 +264,7 @@ impl Job {
         Ok(vec![document_column(&page::documents(&rebuilt, Framing::Sequence)?)])
     }
 
-    fn wanted_table(&self, documents: &[Value]) -> Outcome<Option<Table>> {
+    fn wanted_table(&self, documents: &[Value]) -> PageResult<Option<Table>> {
         // Decoding checks what it reads, so what will not be decoded is checked here.
         if self.filter.is_some() && (self.projection.is_some() || self.columns.is_none()) {
             each(documents, |document| document.validate(0))?;
@@ -282,7 +283,7 @@ impl Job {
         )
     }
 
-    fn table(&self, documents: &[Value], columns: &Columns, settings: Settings) -> Outcome<Option<Table>> {
+    fn table(&self, documents: &[Value], columns: &Columns, settings: Settings) -> PageResult<Option<Table>> {
         let (layout, shape) = columns.resolve(documents)?;
         if documents.len() > 1 && documents.len().saturating_mul(layout.row_width()) > self.max_column_bytes {
             return Ok(None);

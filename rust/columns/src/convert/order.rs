@@ -2,20 +2,20 @@
 
 use serde::Deserialize;
 use xlr8_bson::Value;
-use xlr8_bson::page::{self, Failure, Outcome};
+use xlr8_bson::page::{self, PageError, PageResult};
 use xlr8_query::sort::Sorted;
 use xlr8_query::sort::key::{self, SortField};
 
 use super::partition::Partitioning;
 
 #[derive(Debug, Clone, Deserialize)]
-pub struct Order {
+pub struct SortOrder {
     pub partition: Option<Partitioning>,
     pub fields: Vec<SortField>,
 }
 
-impl Order {
-    pub fn sort(&self, documents: &[Value]) -> Outcome<Sorted> {
+impl SortOrder {
+    pub fn sort(&self, documents: &[Value]) -> PageResult<Sorted> {
         let write = |document, keys: &mut Vec<u8>| {
             if let Some(partition) = &self.partition {
                 partition.write_key(document, keys)?;
@@ -25,8 +25,8 @@ impl Order {
             Ok(partition_end)
         };
         Sorted::by_keys(documents.len(), |row, keys| {
-            page::warm_ahead(documents, row);
-            write(documents[row], keys).map_err(|error| Failure { error, document: Some(row) })
+            page::prefetch_ahead(documents, row);
+            write(documents[row], keys).map_err(|error| PageError { error, document: Some(row) })
         })
     }
 }

@@ -7,25 +7,25 @@ use xlr8_bson::error::Result;
 use xlr8_bson::{Value, deeper, ejson, path, tag, write};
 use xlr8_query::sort::{Sorted, value};
 
-use super::summary::{self, IdRange, Survey};
+use super::summary::{self, IdRange, PageSummary};
 
 #[derive(Debug, Clone, Deserialize)]
-pub struct Windows {
+pub struct TimeWindows {
     pub path: Vec<String>,
     pub milliseconds: i64,
 }
 
 #[derive(Debug, Clone, Deserialize)]
 pub struct Partitioning {
-    pub windows: Option<Windows>,
+    pub windows: Option<TimeWindows>,
     pub by: Vec<Vec<String>>,
-    /// No schema has named a sub-document's fields, so it stands for all that it has, in whatever order.
+    /// No schema lists a sub-document's fields, so the key uses all of them, regardless of their order.
     pub open: bool,
 }
 
 /// The rows of one partition in one page.
 #[derive(Debug, Serialize)]
-pub struct Group {
+pub struct PartitionReport {
     /// In hex, which compares as the bytes do.
     key: String,
     rows: usize,
@@ -35,7 +35,7 @@ pub struct Group {
     start: Option<i64>,
     /// The `by` values as a BSON array, in base64.
     values: String,
-    /// Those values as text, and the fields inside them if they are open. Nulls are left out.
+    /// Those values as text, and with `open` the fields inside them. Nulls are left out.
     labels: Vec<(Vec<String>, String)>,
 }
 
@@ -68,7 +68,7 @@ impl Partitioning {
     }
 
     fn window_start(&self, document: Value) -> Result<Option<i64>> {
-        let Some(Windows { path, milliseconds }) = &self.windows else { return Ok(None) };
+        let Some(TimeWindows { path, milliseconds }) = &self.windows else { return Ok(None) };
         let time = path::get(document, path)?.and_then(|value| match value.bytes.first_chunk() {
             // An ObjectId starts with its time in seconds.
             Some(seconds) if value.tag == tag::OBJECT_ID && path == &["_id"] => {
@@ -102,13 +102,13 @@ impl Partitioning {
     }
 
     /// `documents` are in the sorted order.
-    pub fn groups(&self, sorted: &Sorted, mut documents: &[Value]) -> Result<Vec<Group>> {
+    pub fn groups(&self, sorted: &Sorted, mut documents: &[Value]) -> Result<Vec<PartitionReport>> {
         let group = |(key, rows)| self.group(documents.split_off(..rows).unwrap_or_default(), key);
         sorted.partitions().map(group).collect()
     }
 
     /// The documents share `key`, and there is at least one.
-    fn group(&self, documents: &[Value], key: &[u8]) -> Result<Group> {
+    fn group(&self, documents: &[Value], key: &[u8]) -> Result<PartitionReport> {
         let document = documents[0];
         let (mut values, mut labels) = (Vec::new(), Vec::new());
         write::container(&mut values, |out| {
@@ -124,11 +124,11 @@ impl Partitioning {
             }
             Ok(())
         })?;
-        Ok(Group {
+        Ok(PartitionReport {
             key: key.iter().map(|byte| format!("{byte:02x}")).collect(),
             rows: documents.len(),
-            content: summary::content(documents).to_string(),
-            ids: Survey::of(documents, true, None).map_err(|failure| failure.error)?.id_range(),
+            content: summary::content_hash(documents).to_string(),
+            ids: PageSummary::of(documents, true, None).map_err(|failure| failure.error)?.id_range(),
             start: self.window_start(document)?,
             values: BASE64_STANDARD.encode(values),
             labels,

@@ -1,16 +1,16 @@
-//! What is noted about a page's documents beside their columns: which they are, and when.
+//! A page's digest, `_id` bounds and time bounds, and the filter that keeps a chunk's range of time.
 
 use serde::{Deserialize, Serialize};
 use xlr8_bson::bytes::same_bytes;
 use xlr8_bson::error::Result;
-use xlr8_bson::page::{Outcome, each};
+use xlr8_bson::page::{PageResult, each};
 use xlr8_bson::{Value, object_id_hex, path, tag};
 use xxhash_rust::xxh3::xxh3_64;
 
 const MAX_SAFE_INTEGER: u64 = (1 << 53) - 1;
 
-/// The sum of the hashes of whole documents, by which an export tells whether a partition has changed.
-pub fn content(documents: &[Value]) -> u64 {
+/// The sum of the hashes of whole documents, by which an export detects whether a partition has changed.
+pub fn content_hash(documents: &[Value]) -> u64 {
     documents.iter().fold(0, |sum, document| sum.wrapping_add(xxh3_64(document.bytes)))
 }
 
@@ -22,12 +22,12 @@ pub enum IdRange {
     Integers(i64, i64),
 }
 
-/// All of it is found in one pass, since each pass over a page has to fetch it from memory anew.
-pub struct Survey {
+/// Computed in one pass, since a page is larger than the CPU cache.
+pub struct PageSummary {
     /// The sum of the documents' hashes, by `_id` where they have one. It adds up across pages however they are
     /// cut, which lets a retry prove that it has passed exactly the documents that were already delivered.
     pub digest: u64,
-    pub times: Times,
+    pub times: TimeBounds,
     least_id: i128,
     greatest_id: i128,
     object_ids: usize,
@@ -35,11 +35,11 @@ pub struct Survey {
     documents: usize,
 }
 
-impl Survey {
-    pub fn of(documents: &[Value], with_ids: bool, time_path: Option<&[String]>) -> Outcome<Self> {
-        let mut survey = Self {
+impl PageSummary {
+    pub fn of(documents: &[Value], with_ids: bool, time_path: Option<&[String]>) -> PageResult<Self> {
+        let mut summary = Self {
             digest: 0,
-            times: Times::NONE,
+            times: TimeBounds::NONE,
             least_id: i128::MAX,
             greatest_id: i128::MIN,
             object_ids: 0,
@@ -47,9 +47,9 @@ impl Survey {
             documents: documents.len(),
         };
         if with_ids || time_path.is_some() {
-            each(documents, |document| survey.add(document, with_ids, time_path))?;
+            each(documents, |document| summary.add(document, with_ids, time_path))?;
         }
-        Ok(survey)
+        Ok(summary)
     }
 
     #[inline(never)]
@@ -73,11 +73,11 @@ impl Survey {
             && same_bytes(next, name.as_bytes())
             && !same_bytes(next, b"_id")
         {
-            Times::at(Value::read(tag::DATE, value)?.0.i64())
+            TimeBounds::at(Value::read(tag::DATE, value)?.0.i64())
         } else {
-            Times::of(document, time_path)?
+            TimeBounds::of(document, time_path)?
         };
-        self.times = Times {
+        self.times = TimeBounds {
             least: self.times.least.min(times.least),
             greatest: self.times.greatest.max(times.greatest),
             plain: self.times.plain && times.plain,
@@ -124,14 +124,14 @@ impl Survey {
 
 /// The least and greatest date that a query on the time field can see.
 #[derive(Debug, Clone, Copy, Serialize)]
-pub struct Times {
+pub struct TimeBounds {
     pub least: i64,
     pub greatest: i64,
     /// The field is one date and no array, in every document.
     pub plain: bool,
 }
 
-impl Times {
+impl TimeBounds {
     const NONE: Self = Self { least: i64::MAX, greatest: i64::MIN, plain: true };
 
     fn at(time: i64) -> Self {
@@ -166,40 +166,41 @@ pub struct Range {
 }
 
 impl Range {
-    fn holds(&self, time: i64) -> bool {
+    fn contains(&self, time: i64) -> bool {
         self.from.is_none_or(|from| time >= from) && self.to.is_none_or(|to| time < to)
     }
 }
 
-/// One chunk's share of a query whose times start at `query_from`.
+/// The time ranges of one chunk of a query whose times start at `query_from`.
 ///
 /// An array of dates matches a range whenever its least and greatest straddle part of it, so it can come back
-/// from several chunks. It belongs to the one that holds its first moment within the query.
+/// from several chunks. It belongs to the one that contains its earliest time within the query.
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Window {
+pub struct TimeFilter {
     pub query_from: Option<i64>,
     pub ranges: Vec<Range>,
     pub undated: bool,
 }
 
-impl Window {
-    fn owns(&self, times: Times) -> bool {
+impl TimeFilter {
+    fn owns(&self, times: TimeBounds) -> bool {
         if !times.has_date() {
             return self.undated;
         }
         let first = times.least.max(self.query_from.unwrap_or(i64::MIN));
-        first <= times.greatest && self.ranges.iter().any(|range| range.holds(first))
+        first <= times.greatest && self.ranges.iter().any(|range| range.contains(first))
     }
 
-    pub fn covers(&self, times: Times) -> bool {
-        times.plain && self.ranges.iter().any(|range| range.holds(times.least) && range.holds(times.greatest))
+    pub fn covers(&self, times: TimeBounds) -> bool {
+        times.plain
+            && self.ranges.iter().any(|range| range.contains(times.least) && range.contains(times.greatest))
     }
 
-    pub fn select<'a>(&self, documents: &[Value<'a>], time_path: &[String]) -> Outcome<Vec<Value<'a>>> {
+    pub fn select<'a>(&self, documents: &[Value<'a>], time_path: &[String]) -> PageResult<Vec<Value<'a>>> {
         let mut owned = Vec::new();
         each(documents, |document| {
-            if self.owns(Times::of(document, time_path)?) {
+            if self.owns(TimeBounds::of(document, time_path)?) {
                 owned.push(document);
             }
             Ok(())

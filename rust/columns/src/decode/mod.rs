@@ -7,14 +7,14 @@ use arrow_array::RecordBatch;
 use arrow_schema::DataType;
 use xlr8_bson::bytes::same_bytes;
 use xlr8_bson::error::Error;
-use xlr8_bson::page::{self, Failure, Framing, Outcome, each};
+use xlr8_bson::page::{self, Framing, PageError, PageResult, each};
 use xlr8_bson::{Value, dedupe};
 
 use crate::block;
 use crate::buffers::{Buffers, Bytes};
 use crate::layout::{Extras, Layout};
 use crate::tree::Branch;
-use walk::{Level, Notes, Stop};
+use walk::{Level, Stop, WalkState};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
@@ -29,7 +29,7 @@ pub struct Decoded {
     pub mismatches: usize,
 }
 
-pub fn decode(documents: &[Value], layout: &Layout, settings: Settings) -> Outcome<Vec<Decoded>> {
+pub fn decode(documents: &[Value], layout: &Layout, settings: Settings) -> PageResult<Vec<Decoded>> {
     if let Some(blocks) = decode_unless_repeated(documents, layout, settings)? {
         return Ok(blocks);
     }
@@ -39,43 +39,44 @@ pub fn decode(documents: &[Value], layout: &Layout, settings: Settings) -> Outco
     Ok(blocks.ok_or_else(|| Error::internal("a name is still repeated"))?)
 }
 
-/// Gives `None` at a document that repeats a name: that is too rare to be worth undoing half a row for.
+/// Returns `None` at a document that repeats a name: that is rare, so the page is decoded again rather
+/// than a partial row undone.
 fn decode_unless_repeated(
     documents: &[Value],
     layout: &Layout,
     settings: Settings,
-) -> Outcome<Option<Vec<Decoded>>> {
+) -> PageResult<Option<Vec<Decoded>>> {
     let schema = layout.schema(Extras { key: false, residue: settings.residue });
     let row_width = layout.row_width();
     let mut root = Level::new(&Branch::of(layout)?)?;
     let mut blocks = Vec::new();
     let mut next = 0;
     while next < documents.len() {
-        let mut notes = Notes {
+        let mut state = WalkState {
             null_on_mismatch: settings.null_on_mismatch,
             wants_residue: settings.residue,
-            ..Notes::default()
+            ..WalkState::default()
         };
         let (mut residues, mut last_residue) = (Bytes::default(), Vec::new());
         let (mut rows, mut bson_bytes) = (0, 0);
         let likely_rows = settings.block_bytes / row_width.max(documents[next].bytes.len());
         root.reserve((documents.len() - next).min(likely_rows.saturating_add(1)));
         while let Some(&document) = documents.get(next) {
-            let failure = |error| Failure { error, document: Some(next) };
-            page::warm_ahead(documents, next);
-            notes.residue.clear();
-            match root.walk(rows, document, &mut notes) {
+            let failure = |error| PageError { error, document: Some(next) };
+            page::prefetch_ahead(documents, next);
+            state.residue.clear();
+            match root.walk(rows, document, &mut state) {
                 Ok(()) => {}
                 Err(Stop::RepeatedName) => return Ok(None),
                 Err(Stop::Failed(error)) => return Err(failure(error)),
                 Err(Stop::Mismatch(mismatch)) => return Err(failure(mismatch.into_error(document))),
             }
-            if settings.residue && !same_bytes(&notes.residue, &last_residue) {
-                residues.set(rows, &notes.residue);
-                std::mem::swap(&mut notes.residue, &mut last_residue);
+            if settings.residue && !same_bytes(&state.residue, &last_residue) {
+                residues.set(rows, &state.residue);
+                std::mem::swap(&mut state.residue, &mut last_residue);
             }
             (next, rows, bson_bytes) = (next + 1, rows + 1, bson_bytes + document.bytes.len());
-            if bson_bytes.max(rows * row_width + notes.list_bytes) >= settings.block_bytes {
+            if bson_bytes.max(rows * row_width + state.list_bytes) >= settings.block_bytes {
                 break;
             }
         }
@@ -85,7 +86,7 @@ fn decode_unless_repeated(
         }
         blocks.push(Decoded {
             batch: block::batch(schema.clone(), columns, rows)?,
-            mismatches: notes.mismatches,
+            mismatches: state.mismatches,
         });
     }
     Ok(Some(blocks))

@@ -3,7 +3,7 @@
 use arrow_array::ArrayRef;
 use arrow_schema::{DataType, Fields};
 use xlr8_bson::error::{Code, Error, Result};
-use xlr8_bson::field_names::{Keys, NO_SLOT};
+use xlr8_bson::field_names::{FieldNames, NO_SLOT};
 use xlr8_bson::{Value, tag};
 
 use super::mismatch::Mismatch;
@@ -12,7 +12,7 @@ use crate::residue::{self, END, FROM_ANY, INLINE, MISMATCH};
 use crate::tree::{Branch, Node};
 use crate::types::{Builder, Stored, Type};
 
-/// Unwanted names are remembered so that they are passed as fast as wanted ones, but not without end.
+/// Unwanted names are remembered so that they are matched as fast as wanted ones, up to this many.
 const MAX_REMEMBERED_NAMES: usize = 1024;
 /// Lists of wide structs can make one document far larger in columns than in BSON.
 const MAX_LIST_BYTES: usize = 1 << 30;
@@ -41,16 +41,16 @@ impl Stop {
 
 type Walked = std::result::Result<(), Stop>;
 
-/// What a walk gathers beside the columns.
+/// The settings of a walk, and its output other than the columns.
 #[derive(Default)]
-pub struct Notes {
+pub struct WalkState {
     pub null_on_mismatch: bool,
     pub mismatches: usize,
-    /// If not, the hot loop saves itself the writing, and `residue` means nothing.
+    /// If not, the fast path writes no residue, and `residue` is incomplete.
     pub wants_residue: bool,
     /// The residue of the current document.
     pub residue: Vec<u8>,
-    /// Room that the items of lists take in the current block.
+    /// The bytes that the items of lists take in the current block.
     pub list_bytes: usize,
 }
 
@@ -72,20 +72,20 @@ struct List<'a> {
 
 struct Slot<'a> {
     sink: Sink<'a>,
-    place: Option<usize>,
+    column_index: Option<usize>,
     /// The last visit that wrote here, to catch a name that a document repeats.
     visit: usize,
 }
 
 /// One level of the document: the root, or a sub-document.
 pub struct Level<'a> {
-    keys: Keys,
+    names: FieldNames,
     slots: Vec<Slot<'a>>,
     keep_others: bool,
     visits: usize,
 }
 
-/// Where a value stands, as the residue names it.
+/// How the residue identifies a value within its parent.
 #[derive(Clone, Copy)]
 enum Position<'a> {
     Slot(usize),
@@ -93,7 +93,7 @@ enum Position<'a> {
     Item,
 }
 
-impl Notes {
+impl WalkState {
     #[inline(always)]
     fn head(&mut self, head: u8, position: Position) {
         if let Position::Slot(slot @ ..0x7F) = position {
@@ -156,23 +156,23 @@ impl<'a> Sink<'a> {
     }
 
     #[inline(always)]
-    fn put(&mut self, row: usize, position: Position, value: Value, notes: &mut Notes) -> Walked {
-        let Self::Leaf(builder, r#type) = self else { return self.put_nested(row, position, value, notes) };
+    fn put(&mut self, row: usize, position: Position, value: Value, state: &mut WalkState) -> Walked {
+        let Self::Leaf(builder, r#type) = self else { return self.put_nested(row, position, value, state) };
         match builder.set(row, value)? {
-            Stored::InColumn => notes.head(value.tag, position),
-            Stored::InAny => notes.head(FROM_ANY, position),
+            Stored::InColumn => state.head(value.tag, position),
+            Stored::InAny => state.head(FROM_ANY, position),
             Stored::WithExponent(exponent) => {
-                notes.head(value.tag, position);
-                notes.residue.push(exponent as u8);
+                state.head(value.tag, position);
+                state.residue.push(exponent as u8);
             }
-            Stored::Converted => notes.inline(INLINE, position, value),
+            Stored::Converted => state.inline(INLINE, position, value),
             Stored::WrongType => {
-                notes.mismatch(position, value, || {
+                state.mismatch(position, value, || {
                     Mismatch::wrong_type(&r#type.label(), r#type.advice(value), value)
                 })?;
             }
             Stored::InvalidUtf8 => {
-                notes.mismatch(position, value, || Mismatch::invalid_utf8(&r#type.label(), value))?
+                state.mismatch(position, value, || Mismatch::invalid_utf8(&r#type.label(), value))?
             }
         }
         Ok(())
@@ -180,35 +180,35 @@ impl<'a> Sink<'a> {
 
     /// Kept out of the hot loop, which then stays small.
     #[inline(never)]
-    fn put_field(&mut self, row: usize, slot: usize, value: Value, notes: &mut Notes) -> Walked {
-        self.put(row, Position::Slot(slot), value, notes)
+    fn put_field(&mut self, row: usize, slot: usize, value: Value, state: &mut WalkState) -> Walked {
+        self.put(row, Position::Slot(slot), value, state)
     }
 
-    fn put_nested(&mut self, row: usize, position: Position, value: Value, notes: &mut Notes) -> Walked {
+    fn put_nested(&mut self, row: usize, position: Position, value: Value, state: &mut WalkState) -> Walked {
         match (self, value.tag) {
             (Self::Skip, _) => value.validate(0)?,
             (Self::Keep, _) => {
                 value.validate(0)?;
-                notes.inline(INLINE, position, value);
+                state.inline(INLINE, position, value);
             }
-            (_, tag::NULL) => notes.head(tag::NULL, position),
+            (_, tag::NULL) => state.head(tag::NULL, position),
             (Self::Group(level), tag::DOCUMENT) => {
-                notes.head(tag::DOCUMENT, position);
-                level.walk(row, value, notes)?;
+                state.head(tag::DOCUMENT, position);
+                level.walk(row, value, state)?;
             }
             (Self::Struct(level, valid), tag::DOCUMENT) => {
-                notes.head(tag::DOCUMENT, position);
+                state.head(tag::DOCUMENT, position);
                 valid.set(row);
-                level.walk(row, value, notes)?;
+                level.walk(row, value, state)?;
             }
             (Self::List(list), tag::ARRAY) => {
-                notes.head(tag::ARRAY, position);
-                list.walk(row, value, notes)?;
+                state.head(tag::ARRAY, position);
+                list.walk(row, value, state)?;
             }
             (sink, _) => {
                 let expected = if matches!(sink, Self::List(_)) { "List" } else { "a sub-document" };
                 let advice = (value.tag == tag::ARRAY).then_some("Declare it Types.List(…) or Types.Any()");
-                notes.mismatch(position, value, || Mismatch::wrong_type(expected, advice, value))?;
+                state.mismatch(position, value, || Mismatch::wrong_type(expected, advice, value))?;
             }
         }
         Ok(())
@@ -230,31 +230,39 @@ impl<'a> Sink<'a> {
 }
 
 impl List<'_> {
-    fn walk(&mut self, row: usize, array: Value, notes: &mut Notes) -> Walked {
+    fn walk(&mut self, row: usize, array: Value, state: &mut WalkState) -> Walked {
         self.offsets.start(row, self.items);
         for (index, element) in array.elements().enumerate() {
-            notes.list_bytes += self.item_width;
-            if notes.list_bytes > MAX_LIST_BYTES {
+            state.list_bytes += self.item_width;
+            if state.list_bytes > MAX_LIST_BYTES {
                 let message =
                     "One document's lists would take over 1 GiB as columns. Declare them Types.Any()";
                 return Err(Error::new(Code::LimitExceeded, message).into());
             }
-            let stored = self.item.put(self.items, Position::Item, element?.1, notes);
+            let stored = self.item.put(self.items, Position::Item, element?.1, state);
             stored.map_err(|stop| stop.inside(index.to_string().as_bytes()))?;
             self.items += 1;
         }
-        notes.residue.push(END);
+        state.residue.push(END);
         Ok(())
     }
 }
 
 impl<'a> Level<'a> {
     pub fn new(branch: &Branch<'a>) -> Result<Self> {
-        let mut level =
-            Self { keys: Keys::default(), slots: Vec::new(), keep_others: branch.keep_others, visits: 0 };
+        let mut level = Self {
+            names: FieldNames::default(),
+            slots: Vec::new(),
+            keep_others: branch.keep_others,
+            visits: 0,
+        };
         for slot in &branch.slots {
-            level.keys.add(slot.name.as_bytes());
-            level.slots.push(Slot { sink: Sink::new(&slot.node)?, place: slot.place, visit: 0 });
+            level.names.add(slot.name.as_bytes());
+            level.slots.push(Slot {
+                sink: Sink::new(&slot.node)?,
+                column_index: slot.column_index,
+                visit: 0,
+            });
         }
         Ok(level)
     }
@@ -269,17 +277,17 @@ impl<'a> Level<'a> {
         }
     }
 
-    pub fn walk(&mut self, row: usize, document: Value, notes: &mut Notes) -> Walked {
+    pub fn walk(&mut self, row: usize, document: Value, state: &mut WalkState) -> Walked {
         self.visits += 1;
         let mut rest = document.body();
         let mut previous = NO_SLOT;
         while let Some((&tag, after_tag)) = rest.split_first() {
-            let (index, name, after_name) = self.keys.read(previous, after_tag)?;
+            let (index, name, after_name) = self.names.read(previous, after_tag)?;
             previous = index;
             let Some(slot) = self.slots.get_mut(index) else {
                 let value;
                 (value, rest) = Value::read(tag, after_name)?;
-                self.pass_unknown(name, value, notes)?;
+                self.skip_unknown(name, value, state)?;
                 continue;
             };
             if std::mem::replace(&mut slot.visit, self.visits) == self.visits {
@@ -288,45 +296,47 @@ impl<'a> Level<'a> {
             if let Sink::Leaf(builder, _) = &mut slot.sink
                 && let Some(after_value) = builder.set_raw(row, tag, after_name)
             {
-                if notes.wants_residue {
-                    notes.head(tag, Position::Slot(index));
+                if state.wants_residue {
+                    state.head(tag, Position::Slot(index));
                 }
                 rest = after_value;
                 continue;
             }
             let value;
             (value, rest) = Value::read(tag, after_name)?;
-            slot.sink.put_field(row, index, value, notes).map_err(|stop| stop.inside(name))?;
+            slot.sink.put_field(row, index, value, state).map_err(|stop| stop.inside(name))?;
         }
-        notes.residue.push(END);
+        state.residue.push(END);
         Ok(())
     }
 
     #[inline(never)]
-    fn pass_unknown(&mut self, name: &[u8], value: Value, notes: &mut Notes) -> Result<()> {
+    fn skip_unknown(&mut self, name: &[u8], value: Value, state: &mut WalkState) -> Result<()> {
         value.validate(0)?;
         if self.keep_others {
-            notes.inline(INLINE, Position::Named(name), value);
+            state.inline(INLINE, Position::Named(name), value);
         } else if self.slots.len() < MAX_REMEMBERED_NAMES {
-            self.keys.add(name);
-            self.slots.push(Slot { sink: Sink::Skip, place: None, visit: 0 });
+            self.names.add(name);
+            self.slots.push(Slot { sink: Sink::Skip, column_index: None, visit: 0 });
         }
         Ok(())
     }
 
-    /// Hands over the columns in the order of `fields`, and starts them anew.
+    /// Returns the columns in the order of `fields`, and leaves their builders empty.
     pub fn finish(&mut self, fields: &Fields, rows: usize) -> Result<Vec<ArrayRef>> {
         let mut columns = Vec::with_capacity(fields.len());
         self.collect(fields, rows, &mut columns)?;
-        columns.sort_by_key(|(place, _)| *place);
+        columns.sort_by_key(|(column_index, _)| *column_index);
         Ok(columns.into_iter().map(|(_, column)| column).collect())
     }
 
     fn collect(&mut self, fields: &Fields, rows: usize, columns: &mut Vec<(usize, ArrayRef)>) -> Result<()> {
         for slot in &mut self.slots {
-            match (&mut slot.sink, slot.place) {
+            match (&mut slot.sink, slot.column_index) {
                 (Sink::Group(level), _) => level.collect(fields, rows, columns)?,
-                (sink, Some(place)) => columns.push((place, sink.finish(fields[place].data_type(), rows)?)),
+                (sink, Some(column_index)) => {
+                    columns.push((column_index, sink.finish(fields[column_index].data_type(), rows)?))
+                }
                 (_, None) => {}
             }
         }

@@ -81,13 +81,13 @@ impl Shape {
         self.types.values().sum()
     }
 
-    fn kinds(&self) -> Vec<&str> {
+    fn non_null_types(&self) -> Vec<&str> {
         self.types.keys().map(String::as_str).filter(|kind| *kind != "null").collect()
     }
 
     /// A sub-document with fields of its own, as against a map, or one that is always empty.
     fn is_record(&self) -> bool {
-        if self.limits.only_any || self.fields.is_empty() || self.kinds() != ["object"] {
+        if self.limits.only_any || self.fields.is_empty() || self.non_null_types() != ["object"] {
             return false;
         }
         // A map has many names, each of which is in few documents and seldom comes again.
@@ -98,7 +98,7 @@ impl Shape {
 
     fn column_type(&self, style: &Style) -> Type {
         let Limits { large_integer, only_any, whole_digits, fraction_digits } = self.limits;
-        match &self.kinds()[..] {
+        match &self.non_null_types()[..] {
             _ if only_any => style.mixed.clone(),
             ["array"] => {
                 let item =

@@ -2,8 +2,8 @@
 
 use xlr8_bson::decimal::{Decimal, digit_count};
 use xlr8_bson::error::{Error, Result};
-use xlr8_bson::field_names::{Keys, NO_SLOT};
-use xlr8_bson::page::{Outcome, each};
+use xlr8_bson::field_names::{FieldNames, NO_SLOT};
+use xlr8_bson::page::{PageResult, each};
 use xlr8_bson::{UUID_SUBTYPE, Value, exact_double, is_utf8, tag, type_name};
 
 use super::choose;
@@ -12,30 +12,30 @@ use super::shape::{Limits, MAX_COLUMNS, MAX_NESTED_NAMES, Shape};
 /// Other Arrow readers refuse schemas over 64 levels, and Parquet spends two on each list.
 const MAX_INFERRED_DEPTH: usize = 30;
 
-// Counters are indexed by BSON type. These four take the places after the last ordinary one.
+// Counters are indexed by BSON type. These four take the indices after the last ordinary one.
 const MIN_KEY: usize = 20;
 const MAX_KEY: usize = 21;
 const UUID: usize = 22;
 const OTHER_BINARY: usize = 23;
 
 #[derive(Default)]
-struct Tally {
+struct Counter {
     counts: [u64; 24],
     position: usize,
     limits: Limits,
-    keys: Keys,
-    fields: Vec<Tally>,
-    item: Option<Box<Tally>>,
+    names: FieldNames,
+    fields: Vec<Counter>,
+    item: Option<Box<Counter>>,
 }
 
-pub fn observe(documents: &[Value]) -> Outcome<Shape> {
-    let mut root = Tally::default();
+pub fn observe(documents: &[Value]) -> PageResult<Shape> {
+    let mut root = Counter::default();
     root.counts[usize::from(tag::DOCUMENT)] = documents.len() as u64;
     each(documents, |document| root.count_fields(document, 0))?;
     Ok(root.into_shape())
 }
 
-impl Tally {
+impl Counter {
     #[inline(always)]
     fn count(&mut self, value: Value, depth: usize) -> Result<()> {
         match value.tag {
@@ -88,7 +88,7 @@ impl Tally {
     fn count_fields(&mut self, document: Value, depth: usize) -> Result<()> {
         let (mut rest, mut slot, mut position) = (document.body(), NO_SLOT, 0);
         while let Some((&tag, after_tag)) = rest.split_first() {
-            let (found, name, after_name) = self.keys.read(slot, after_tag)?;
+            let (found, name, after_name) = self.names.read(slot, after_tag)?;
             let (value, after_value) = Value::read(tag, after_name)?;
             (slot, rest) = (found, after_value);
             if slot == NO_SLOT {
@@ -115,7 +115,7 @@ impl Tally {
             return Err(choose::too_many_columns());
         }
         self.fields.push(Self::default());
-        Ok(self.keys.add(name))
+        Ok(self.names.add(name))
     }
 
     fn into_shape(self) -> Shape {
@@ -134,7 +134,7 @@ impl Tally {
             limits: self.limits,
             fields: fields
                 .map(|(slot, field)| {
-                    (String::from_utf8_lossy(self.keys.name(slot)).into(), field.into_shape())
+                    (String::from_utf8_lossy(self.names.name(slot)).into(), field.into_shape())
                 })
                 .collect(),
             item: self.item.map(|item| Box::new(item.into_shape())),

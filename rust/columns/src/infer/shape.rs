@@ -13,7 +13,7 @@ pub const MAX_COLUMNS: usize = 10_000;
 pub struct Shape {
     /// How often each BSON type occurs, by its `$type` name; UUIDs and other subtypes apart from plain binary.
     pub(super) types: BTreeMap<String, u64>,
-    /// The furthest place that the field takes in its document, which orders the columns.
+    /// The greatest index that the field has in any document, which orders the columns.
     pub(super) position: usize,
     #[serde(skip_serializing_if = "Limits::is_default")]
     pub(super) limits: Limits,

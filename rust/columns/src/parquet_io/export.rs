@@ -31,7 +31,7 @@ pub struct ExportJob {
     pub row_group_rows: usize,
     /// A row group is held in memory until it ends, so it ends early at this size.
     pub row_group_bytes: usize,
-    /// The places of columns to leave out.
+    /// The indices of columns to leave out.
     #[serde(default)]
     pub omit: Vec<usize>,
 }
@@ -40,7 +40,7 @@ pub struct Export {
     writer: ArrowWriter<Vec<u8>>,
     block_schema: SchemaRef,
     file_schema: SchemaRef,
-    places: Vec<usize>,
+    indices: Vec<usize>,
     row_group_bytes: usize,
 }
 
@@ -79,10 +79,10 @@ impl Export {
     pub fn new(mut job: ExportJob) -> Result<Self> {
         let block_schema = job.layout.schema(Extras::default());
         job.layout.columns.iter_mut().for_each(|column| without_seconds(&mut column.r#type));
-        let places: Vec<usize> =
-            (0..job.layout.columns.len()).filter(|place| !job.omit.contains(place)).collect();
+        let indices: Vec<usize> =
+            (0..job.layout.columns.len()).filter(|index| !job.omit.contains(index)).collect();
         let file_schema =
-            SchemaRef::new(job.layout.schema(Extras::default()).project(&places).map_err(Error::internal)?);
+            SchemaRef::new(job.layout.schema(Extras::default()).project(&indices).map_err(Error::internal)?);
         let compression = match job.compression {
             Codec::Zstd => Compression::ZSTD(ZstdLevel::try_new(1).map_err(bad_parquet)?),
             Codec::Snappy => Compression::SNAPPY,
@@ -93,10 +93,10 @@ impl Export {
             .set_max_row_group_row_count(Some(job.row_group_rows));
         let writer = ArrowWriter::try_new(Vec::new(), file_schema.clone(), Some(properties.build()))
             .map_err(bad_parquet)?;
-        Ok(Self { writer, block_schema, file_schema, places, row_group_bytes: job.row_group_bytes })
+        Ok(Self { writer, block_schema, file_schema, indices, row_group_bytes: job.row_group_bytes })
     }
 
-    /// Adds a block's rows, and gives the bytes that are ready.
+    /// Adds a block's rows, and returns the bytes that are ready.
     pub fn write(&mut self, block: Vec<u8>) -> Result<Vec<u8>> {
         let batch = self.in_file_schema(block::read(block, self.block_schema.clone())?)?;
         self.writer.write(&batch).map_err(bad_parquet)?;
@@ -111,7 +111,7 @@ impl Export {
     }
 
     fn in_file_schema(&self, batch: RecordBatch) -> Result<RecordBatch> {
-        let columns = self.places.iter().map(|&place| batch.column(place)).zip(self.file_schema.fields());
+        let columns = self.indices.iter().map(|&index| batch.column(index)).zip(self.file_schema.fields());
         let columns = columns.map(|(column, field)| {
             Ok(make_array(seconds_to_milliseconds(column.to_data(), field.data_type())?))
         });

@@ -1,5 +1,5 @@
-//! The rows of someone's Parquet file as BSON documents, so that they go the same way as any others, and the
-//! columns that give them back with their values unchanged.
+//! The rows of an imported Parquet file as BSON documents, and the columns that decode those documents to the same
+//! values again.
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, downcast_integer_array};
@@ -20,7 +20,7 @@ pub struct Imported {
     pub rows: usize,
 }
 
-/// `constants` are text fields that every document gets: the keys of the folders that the file lies in.
+/// `constants` are text fields that every document gets: the Hive partition keys in the file's path.
 pub fn import(ipc: &[u8], constants: &[(String, Option<String>)]) -> Result<(Imported, Vec<u8>)> {
     let reader = StreamReader::try_new(ipc, None).map_err(Error::internal)?;
     let schema = reader.schema();
@@ -54,12 +54,12 @@ pub fn import(ipc: &[u8], constants: &[(String, Option<String>)]) -> Result<(Imp
     let (mut out, mut rows) = (Vec::new(), 0);
     for batch in reader {
         let batch = batch.map_err(Error::internal)?;
-        let columns: Vec<&ArrayRef> = fields.iter().map(|(place, _)| batch.column(*place)).collect();
+        let columns: Vec<&ArrayRef> = fields.iter().map(|(index, _)| batch.column(*index)).collect();
         for row in 0..batch.num_rows() {
-            write_group(&root, &mut out, &|place, out| match columns.get(place) {
-                Some(column) => write_value(column, &layout.columns[place].r#type, row, out),
+            write_group(&root, &mut out, &|index, out| match columns.get(index) {
+                Some(column) => write_value(column, &layout.columns[index].r#type, row, out),
                 None => {
-                    Ok(Some(texts[place - columns.len()].map_or(tag::NULL, |text| write_text(text, out))))
+                    Ok(Some(texts[index - columns.len()].map_or(tag::NULL, |text| write_text(text, out))))
                 }
             })?;
         }
@@ -101,7 +101,7 @@ fn type_of(field: &Field) -> Result<Type> {
     })
 }
 
-/// Writes a value and gives its type, or gives `None` for a field that is missing.
+/// Writes a value and returns its type, or returns `None` for a field that is missing.
 type Written = Result<Option<u8>>;
 
 fn write_field(name: &str, out: &mut Vec<u8>, value: impl FnOnce(&mut Vec<u8>) -> Written) -> Result<()> {
@@ -120,9 +120,9 @@ fn write_group(
 ) -> Result<()> {
     write::container(out, |out| {
         branch.slots.iter().try_for_each(|slot| {
-            write_field(slot.name, out, |out| match (&slot.node, slot.place) {
+            write_field(slot.name, out, |out| match (&slot.node, slot.column_index) {
                 (Node::Group(inner), _) => write_group(inner, out, column).map(|()| Some(tag::DOCUMENT)),
-                (_, place) => place.map_or(Ok(None), |place| column(place, out)),
+                (_, index) => index.map_or(Ok(None), |index| column(index, out)),
             })
         })
     })

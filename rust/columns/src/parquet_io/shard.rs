@@ -18,13 +18,13 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::encode;
 use super::error::bad_parquet;
 use super::properties::tuned_properties;
-use crate::block::{self, Scattered};
+use crate::block::{self, SparseBytes};
 use crate::layout::{Extras, Layout};
 use crate::sort::columns::{self, SortColumn};
 
 const WITH_RESIDUE: Extras = Extras { key: false, residue: true };
 
-/// A stretch of the file that can be read and verified alone: one for each column, then the footer.
+/// A byte range of the file that can be read and verified alone: one for each column, then the footer.
 #[derive(Debug, Serialize)]
 pub struct Section {
     end: usize,
@@ -35,7 +35,7 @@ pub fn checksum(bytes: &[u8]) -> String {
     format!("{:016x}", xxh3_64(bytes))
 }
 
-/// For local queries, which skip a shard by the bounds of its columns. The library works those out.
+/// For local queries, which skip a shard by the bounds of its columns. The Parquet library computes them.
 fn write_with_statistics(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData> {
     let properties = tuned_properties(batch.schema_ref())
         .set_compression(Compression::ZSTD(ZstdLevel::try_new(1).map_err(bad_parquet)?))
@@ -79,24 +79,25 @@ pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Res
     Ok((file, sections))
 }
 
-/// Reads the columns at `places`, in that order, and then the residue if it is asked for.
+/// Reads the columns at `indices`, in that order, and then the residue if it is asked for.
 pub fn read(
     file: Vec<u8>,
     layout: &Layout,
-    places: &[usize],
+    indices: &[usize],
     residue: bool,
     block_bytes: usize,
 ) -> Result<Vec<RecordBatch>> {
     let options = ArrowReaderOptions::new().with_schema(layout.schema(WITH_RESIDUE));
     let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(Bytes::from(file), options)
         .map_err(bad_parquet)?;
-    let wanted = layout.select(places);
+    let wanted = layout.select(indices);
     let schema = wanted.schema(Extras { key: false, residue });
 
-    let places: Vec<usize> = places.iter().copied().chain(residue.then_some(layout.columns.len())).collect();
-    let mut in_file_order = places.clone();
+    let indices: Vec<usize> =
+        indices.iter().copied().chain(residue.then_some(layout.columns.len())).collect();
+    let mut in_file_order = indices.clone();
     in_file_order.sort_unstable();
-    let mask = ProjectionMask::roots(builder.parquet_schema(), places.iter().copied());
+    let mask = ProjectionMask::roots(builder.parquet_schema(), indices.iter().copied());
     let reader = builder
         .with_projection(mask)
         .with_batch_size((block_bytes / wanted.row_width()).max(1))
@@ -106,8 +107,8 @@ pub fn read(
         .map(|batch| {
             let batch = batch.map_err(Error::internal)?;
             let column =
-                |place| Arc::clone(batch.column(in_file_order.partition_point(|other| other < place)));
-            block::batch(schema.clone(), places.iter().map(column).collect(), batch.num_rows())
+                |index| Arc::clone(batch.column(in_file_order.partition_point(|other| other < index)));
+            block::batch(schema.clone(), indices.iter().map(column).collect(), batch.num_rows())
         })
         .collect()
 }
@@ -125,7 +126,7 @@ pub struct ReadJob {
 }
 
 /// A shard as blocks, and the number of rows in each.
-pub fn read_blocks(job: &ReadJob, file: Vec<u8>) -> Result<(Vec<usize>, Vec<Scattered>)> {
+pub fn read_blocks(job: &ReadJob, file: Vec<u8>) -> Result<(Vec<usize>, Vec<SparseBytes>)> {
     let read_bytes = if job.order.is_empty() { job.block_bytes } else { usize::MAX };
     let mut batches = read(file, &job.layout, &job.places, job.residue, read_bytes)?;
     if let ([batch], [_, ..]) = (&batches[..], &job.order[..]) {

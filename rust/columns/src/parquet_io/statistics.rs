@@ -8,7 +8,7 @@ use parquet::file::statistics::Statistics;
 use serde::Deserialize;
 use xlr8_bson::Value;
 use xlr8_bson::error::Result;
-use xlr8_query::matcher::{Bounds, Encoded};
+use xlr8_query::matcher::{Bounds, EncodedFilter};
 use xlr8_query::sort;
 
 use super::error::bad_parquet;
@@ -16,11 +16,11 @@ use crate::layout::Column;
 use crate::types::{Bound, NANOSECONDS_PER_DAY, StringType, Type};
 
 #[derive(Deserialize)]
-pub struct Job {
-    filter: Encoded,
+pub struct PruneJob {
+    filter: EncodedFilter,
     /// One for each of the file's top-level fields, in their order; a shard has its residue besides.
     columns: Vec<Column>,
-    /// Fields that are the same in every row: those of the folders that the file lies in.
+    /// Fields that are the same in every row: the Hive partition keys in the file's path.
     constants: Vec<(Vec<String>, Option<String>)>,
 }
 
@@ -85,7 +85,7 @@ fn bounds(chunk: &ColumnChunkMetaData, r#type: &Type) -> Option<Bounds> {
     Some(Bounds { range, nulls: nulls != Some(0) })
 }
 
-/// `footer` is the file's metadata, without the length and mark that follow it.
+/// `footer` is the file's metadata, without the length and magic number that follow it.
 pub fn rows(footer: &[u8]) -> Result<i64> {
     Ok(ParquetMetaDataReader::decode_metadata(footer)
         .map_err(bad_parquet)?
@@ -96,7 +96,7 @@ pub fn rows(footer: &[u8]) -> Result<i64> {
 }
 
 /// `footer` is as for [`rows`].
-pub fn groups_to_read(job: &Job, footer: &[u8]) -> Result<Vec<bool>> {
+pub fn groups_to_read(job: &PruneJob, footer: &[u8]) -> Result<Vec<bool>> {
     let matcher = job.filter.compile()?;
     let metadata = ParquetMetaDataReader::decode_metadata(footer).map_err(bad_parquet)?;
     let schema = metadata.file_metadata().schema_descr();

@@ -23,7 +23,7 @@ pub struct SortColumn {
     pub descending: bool,
 }
 
-/// A value that sorts as the row's own did. A column forgets only what no key shows: the width of a number, and
+/// A value that sorts as the row's own did. A column loses only what does not affect a key: the width of a number, and
 /// null against missing.
 #[inline]
 fn value_at<'a>(data: &ArrayData, r#type: &Type, row: usize, bytes: &'a mut Vec<u8>) -> Option<Value<'a>> {

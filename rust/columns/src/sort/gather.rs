@@ -9,7 +9,7 @@ use arrow_schema::DataType;
 use xlr8_bson::bytes::append;
 use xlr8_bson::error::{Error, Result};
 
-/// An array's number, and a row of it.
+/// An array's index, and a row of it.
 pub type Pick = (usize, usize);
 
 fn fixed<T: ArrowNativeType>(sources: &[ArrayData], picks: &[Pick]) -> Buffer {
@@ -81,7 +81,7 @@ pub fn gather(arrays: &[&dyn Array], picks: &[Pick]) -> Result<ArrayRef> {
             vec![offsets]
         }
         (DataType::Struct(members), _) => {
-            let member = |place| child(picks, &|array| array.as_struct().column(place));
+            let member = |index| child(picks, &|array| array.as_struct().column(index));
             children = (0..members.len()).map(member).collect::<Result<_>>()?;
             Vec::new()
         }

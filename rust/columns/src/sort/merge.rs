@@ -11,7 +11,7 @@ use xlr8_bson::error::{Error, Result};
 use xlr8_query::sort::value::compare;
 
 use super::gather::{Pick, gather};
-use crate::block::{self, Scattered};
+use crate::block::{self, SparseBytes};
 use crate::layout::{Extras, Layout};
 
 #[derive(Debug, Deserialize)]
@@ -25,7 +25,7 @@ pub struct MergeJob {
     pub dictated: bool,
 }
 
-/// What the merge gives, or needs before it can go on.
+/// The merge's next output, or the input that it needs first.
 #[derive(Debug, PartialEq, Eq, Serialize)]
 #[serde(tag = "step", rename_all = "camelCase")]
 pub enum Step {
@@ -38,8 +38,8 @@ pub enum Step {
 struct Run {
     keys: BinaryArray,
     next_row: usize,
-    /// Its current block's place in `Merge::held`.
-    held: usize,
+    /// Its current block's index in `Merge::batches`.
+    batch: usize,
     row_bytes: usize,
     rows_left: u64,
 }
@@ -48,11 +48,11 @@ pub struct Merge {
     job: MergeJob,
     schema: SchemaRef,
     runs: Vec<Run>,
-    /// Runs with rows at hand, as a binary heap on their next key.
+    /// Runs with buffered rows, as a binary heap on their next key.
     heap: Vec<usize>,
-    starved: Vec<usize>,
+    waiting: Vec<usize>,
     order: VecDeque<u32>,
-    held: Vec<RecordBatch>,
+    batches: Vec<RecordBatch>,
     picks: Vec<Pick>,
     picked_bytes: usize,
     rows_left: u64,
@@ -63,7 +63,7 @@ impl Merge {
         let run = |&rows_left| Run {
             keys: BinaryArray::new_null(0),
             next_row: 0,
-            held: 0,
+            batch: 0,
             row_bytes: 0,
             rows_left,
         };
@@ -71,9 +71,9 @@ impl Merge {
             schema: job.layout.schema(Extras { key: true, residue: false }),
             runs: job.run_rows.iter().map(run).collect(),
             heap: Vec::new(),
-            starved: (0..job.run_rows.len()).rev().filter(|&run| job.run_rows[run] > 0).collect(),
+            waiting: (0..job.run_rows.len()).rev().filter(|&run| job.run_rows[run] > 0).collect(),
             order: VecDeque::new(),
-            held: Vec::new(),
+            batches: Vec::new(),
             picks: Vec::new(),
             picked_bytes: 0,
             rows_left: job.run_rows.iter().sum(),
@@ -83,13 +83,13 @@ impl Merge {
 
     /// Answers `Step::NeedBlock`.
     pub fn feed(&mut self, block: Vec<u8>) -> Result<()> {
-        let index = self.starved.pop().ok_or_else(|| Error::internal("no run is waiting for a block"))?;
+        let index = self.waiting.pop().ok_or_else(|| Error::internal("no run is waiting for a block"))?;
         let bytes = block.len();
         let batch = block::read(block, self.schema.clone())?;
         let run = &mut self.runs[index];
         run.keys = batch.column(batch.num_columns() - 1).as_binary().clone();
-        (run.next_row, run.held, run.row_bytes) = (0, self.held.len(), bytes / batch.num_rows().max(1));
-        self.held.push(batch);
+        (run.next_row, run.batch, run.row_bytes) = (0, self.batches.len(), bytes / batch.num_rows().max(1));
+        self.batches.push(batch);
         if !self.job.dictated {
             self.heap.push(index);
             self.sift_up(self.heap.len() - 1);
@@ -102,9 +102,9 @@ impl Merge {
         self.order.extend(runs);
     }
 
-    pub fn step(&mut self) -> Result<(Step, Option<Scattered>)> {
+    pub fn step(&mut self) -> Result<(Step, Option<SparseBytes>)> {
         while self.rows_left > 0 && self.picked_bytes < self.job.block_bytes {
-            if let Some(&run) = self.starved.last() {
+            if let Some(&run) = self.waiting.last() {
                 return Ok((Step::NeedBlock { run }, None));
             }
             let next = if self.job.dictated {
@@ -128,14 +128,14 @@ impl Merge {
         let run = self.runs.get_mut(index).filter(|run| run.rows_left > 0);
         let run =
             run.ok_or_else(|| Error::internal("the dictated order names a run that has no rows left"))?;
-        self.picks.push((run.held, run.next_row));
+        self.picks.push((run.batch, run.next_row));
         self.picked_bytes += run.row_bytes;
         run.next_row += 1;
         run.rows_left -= 1;
         self.rows_left -= 1;
         let block_ended = run.next_row == run.keys.len();
         if block_ended && run.rows_left > 0 {
-            self.starved.push(index);
+            self.waiting.push(index);
         }
         if !self.job.dictated {
             if block_ended {
@@ -146,20 +146,20 @@ impl Merge {
         Ok(())
     }
 
-    fn gather(&mut self) -> Result<Scattered> {
+    fn gather(&mut self) -> Result<SparseBytes> {
         let schema = self.job.layout.schema(Extras { key: self.job.keep_keys, residue: false });
         let columns = (0..schema.fields().len()).map(|column| {
             let sources: Vec<&dyn Array> =
-                self.held.iter().map(|batch| batch.column(column).as_ref()).collect();
+                self.batches.iter().map(|batch| batch.column(column).as_ref()).collect();
             gather(&sources, &self.picks)
         });
         let batch = block::batch(schema, columns.collect::<Result<_>>()?, self.picks.len())?;
         self.picks.clear();
         self.picked_bytes = 0;
-        let held = std::mem::take(&mut self.held);
+        let batches = std::mem::take(&mut self.batches);
         for run in self.runs.iter_mut().filter(|run| run.next_row < run.keys.len()) {
-            self.held.push(held[run.held].clone());
-            run.held = self.held.len() - 1;
+            self.batches.push(batches[run.batch].clone());
+            run.batch = self.batches.len() - 1;
         }
         block::write(&batch)
     }

@@ -91,11 +91,11 @@ impl AnyBuffers {
             }
             _ => {
                 let mut text = Vec::with_capacity(value.bytes.len() * 2);
-                let remarks = ejson::write(value, &mut text)?;
+                let text_flags = ejson::write(value, &mut text)?;
                 let child = match value.tag {
-                    _ if remarks.invalid_utf8 => return Ok(Stored::InvalidUtf8),
-                    tag::DOCUMENT if !remarks.escaped => &mut self.document,
-                    tag::ARRAY if !remarks.escaped => &mut self.array,
+                    _ if text_flags.invalid_utf8 => return Ok(Stored::InvalidUtf8),
+                    tag::DOCUMENT if !text_flags.escaped => &mut self.document,
+                    tag::ARRAY if !text_flags.escaped => &mut self.array,
                     _ => &mut self.ejson,
                 };
                 child.set(row, &text);

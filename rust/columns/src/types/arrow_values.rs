@@ -40,7 +40,9 @@ pub fn bytes_at(array: &ArrayRef, row: usize) -> Option<&[u8]> {
 pub fn integer_at(array: &ArrayRef, row: usize) -> Option<i128> {
     use arrow_array::types::*;
     macro_rules! first_of {
-        ($($type:ty),*) => { None$(.or_else(|| array.as_primitive_opt::<$type>().map(|values| i128::from(values.value(row)))))* };
+        ($($type:ty),*) => {
+            None$(.or_else(|| array.as_primitive_opt::<$type>().map(|values| i128::from(values.value(row)))))*
+        };
     }
     first_of!(
         Int64Type,

@@ -29,7 +29,7 @@ macro_rules! column_types {
             pub r#type: Type,
         }
 
-        /// Most methods are those of [`Scalar`], and give `None` for a list or struct.
+        /// Most methods are those of [`Scalar`], and return `None` for a list or struct.
         impl Type {
             pub fn field(&self, name: &str) -> Field {
                 let (data_type, bson_type, extra) = match self {

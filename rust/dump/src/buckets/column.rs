@@ -19,7 +19,7 @@ enum Part<'a> {
     Container(u8, Vec<(&'a [u8], Part<'a>)>),
 }
 
-pub struct Column<'a> {
+pub struct CompressedColumn<'a> {
     rest: &'a [u8],
     current: Part<'a>,
 }
@@ -60,12 +60,12 @@ impl<'a> Part<'a> {
     }
 }
 
-impl<'a> Column<'a> {
+impl<'a> CompressedColumn<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self { rest: bytes, current: Part::Scalar(Box::new(Stream::new())) }
     }
 
-    /// Appends the next row's element, unless it is missing. Gives false at the end of the column.
+    /// Appends the next row's element, unless it is missing. Returns false at the end of the column.
     pub fn write_next(&mut self, name: &[u8], out: &mut Vec<u8>) -> Result<bool> {
         while self.current.first_stream().ok_or_else(|| damaged("a template has no values"))?.is_empty() {
             match (&self.current, self.rest) {

@@ -10,7 +10,7 @@ use super::simple8b::Packed;
 /// multiply the double by `SCALES`.
 const BITS: u8 = 0x8;
 const SCALES: [f64; 5] = [1.0, 10.0, 100.0, 10_000.0, 100_000_000.0];
-/// Which byte of an ObjectId each byte of its integer is: the counter and the seconds, woven together.
+/// Which byte of an ObjectId each byte of its integer is: the counter and the seconds, interleaved.
 const OBJECT_ID_BYTES: [usize; 7] = [11, 3, 10, 2, 9, 1, 0];
 
 pub struct Stream<'a> {
@@ -86,7 +86,7 @@ impl<'a> Stream<'a> {
         }
         if step != 0 {
             self.number = self.number.wrapping_add(step);
-            self.spell()
+            self.encode()
                 .ok_or_else(|| damaged("a value differs from the last in a way that its type cannot"))?;
         }
         Ok(Some(Value { tag: self.tag, bytes: &self.bytes }))
@@ -102,7 +102,7 @@ impl<'a> Stream<'a> {
     }
 
     /// Writes `number` as a value of the stream's type.
-    fn spell(&mut self) -> Option<()> {
+    fn encode(&mut self) -> Option<()> {
         let digits = self.number.to_le_bytes();
         let length = self.bytes.len();
         match (self.tag, self.scale) {

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use xlr8_bson::error::{Code, Error, Result};
 use xlr8_bson::{Elements, MAX_DOCUMENT_BYTES, Value, path, tag, write};
 
-use column::Column;
+use column::CompressedColumn;
 use invalid::damaged;
 
 const COLUMN_SUBTYPE: u8 = 7;
@@ -27,7 +27,7 @@ pub struct Series {
 enum Field<'a> {
     /// Version 1: a document whose names are row numbers.
     Numbered(Peekable<Elements<'a>>),
-    Compressed(Column<'a>),
+    Compressed(CompressedColumn<'a>),
 }
 
 impl<'a> Field<'a> {
@@ -35,13 +35,13 @@ impl<'a> Field<'a> {
         match value.tag {
             tag::DOCUMENT => Ok(Self::Numbered(value.elements().peekable())),
             tag::BINARY if value.binary().0 == COLUMN_SUBTYPE => {
-                Ok(Self::Compressed(Column::new(value.binary().1)))
+                Ok(Self::Compressed(CompressedColumn::new(value.binary().1)))
             }
             _ => Err(damaged("a field of data is not a column")),
         }
     }
 
-    /// Appends the field if this row has it. Gives false once the column has ended.
+    /// Appends the field if this row has it. Returns false once the column has ended.
     fn write_next(&mut self, row: usize, name: &[u8], out: &mut Vec<u8>) -> Result<bool> {
         let elements = match self {
             Self::Compressed(column) => return column.write_next(name, out),

@@ -8,9 +8,9 @@ use super::fallible::any;
 use super::number::{truncated, whole};
 use super::operand::{Comparison, Operand, is_absent, key_of};
 use super::regex::Regex;
-use super::schema::Schema;
+use super::schema::JsonSchema;
 use super::traverse;
-use super::type_set::Types;
+use super::type_set::TypeSet;
 use crate::sort::value::compare;
 
 pub enum Clause {
@@ -18,16 +18,16 @@ pub enum Clause {
     Any(Vec<Clause>),
     Not(Box<Clause>),
     Field(Vec<String>, Condition),
-    Schema(Box<Schema>),
+    JsonSchema(Box<JsonSchema>),
 }
 
-/// A field that a filter looks at.
+/// A field that a filter reads.
 #[derive(Debug, Serialize)]
-pub struct Use {
+pub struct FieldUse {
     pub path: Vec<String>,
     /// The operator, if it tells null from missing or one kind of number from another.
     pub subtle: Option<&'static str>,
-    /// Only what lies in the items of the field is looked at, and that is listed apart.
+    /// The field's value is not compared. Fields that are read inside its items have entries of their own.
     pub shallow: bool,
 }
 
@@ -40,7 +40,7 @@ pub enum Condition {
     },
     Regex(Regex),
     Exists,
-    Type(Types),
+    Type(TypeSet),
     Size(usize),
     Mod {
         divisor: i64,
@@ -60,7 +60,7 @@ pub enum Condition {
 }
 
 impl Clause {
-    /// `key` is room to work in.
+    /// `key` is a scratch buffer.
     pub fn matches(&self, document: Value, key: &mut Vec<u8>) -> Result<bool> {
         match self {
             Self::All(clauses) => {
@@ -68,17 +68,17 @@ impl Clause {
             }
             Self::Any(clauses) => any(clauses, |clause| clause.matches(document, key)),
             Self::Not(clause) => Ok(!clause.matches(document, key)?),
-            Self::Field(path, condition) if path.is_empty() => condition.holds(Some(document), key),
+            Self::Field(path, condition) if path.is_empty() => condition.matches(Some(document), key),
             Self::Field(path, condition) => {
                 traverse::any(document, path, condition.opens_arrays(), &mut |value| {
-                    condition.holds(value, key)
+                    condition.matches(value, key)
                 })
             }
-            Self::Schema(schema) => schema.admits(Value { tag: tag::DOCUMENT, ..document }, key),
+            Self::JsonSchema(schema) => schema.accepts(Value { tag: tag::DOCUMENT, ..document }, key),
         }
     }
 
-    pub fn uses(&self, parent: &[String], uses: &mut Vec<Use>) {
+    pub fn uses(&self, parent: &[String], uses: &mut Vec<FieldUse>) {
         match self {
             Self::All(clauses) | Self::Any(clauses) => {
                 clauses.iter().for_each(|clause| clause.uses(parent, uses))
@@ -91,10 +91,10 @@ impl Clause {
                 }
                 let shallow =
                     matches!(condition, Condition::Item { .. } | Condition::Size(_) | Condition::Exists);
-                uses.push(Use { path, subtle: condition.subtlety(), shallow });
+                uses.push(FieldUse { path, subtle: condition.type_sensitive_operator(), shallow });
             }
-            Self::Schema(_) => {
-                uses.push(Use { path: parent.into(), subtle: Some("$jsonSchema"), shallow: false })
+            Self::JsonSchema(_) => {
+                uses.push(FieldUse { path: parent.into(), subtle: Some("$jsonSchema"), shallow: false })
             }
         }
     }
@@ -105,19 +105,19 @@ fn bit(value: Value, position: usize) -> Option<bool> {
         tag::BINARY => {
             Some(value.bytes[5..].get(position / 8).is_some_and(|byte| byte >> (position % 8) & 1 == 1))
         }
-        // The sign goes on for ever.
+        // Integers are sign-extended.
         _ => whole(value).map(|integer| integer >> position.min(63) & 1 == 1),
     }
 }
 
 impl Condition {
-    /// Whether it is also tried on each item of an array.
+    /// Whether it is also tested against each item of an array.
     pub fn opens_arrays(&self) -> bool {
         !matches!(self, Self::Size(_) | Self::Item { .. })
     }
 
-    pub fn subtlety(&self) -> Option<&'static str> {
-        let has = |types: &Types, tag| types.contains(tag);
+    pub fn type_sensitive_operator(&self) -> Option<&'static str> {
+        let has = |types: &TypeSet, tag| types.contains(tag);
         match self {
             Self::Exists => Some("$exists"),
             Self::Type(types) if has(types, tag::NULL) => Some("$type"),
@@ -129,10 +129,10 @@ impl Condition {
         }
     }
 
-    pub fn holds(&self, value: Option<Value>, key: &mut Vec<u8>) -> Result<bool> {
+    pub fn matches(&self, value: Option<Value>, key: &mut Vec<u8>) -> Result<bool> {
         Ok(match (self, value) {
             (Self::Compare(comparison, operand), _) => {
-                operand.order_of(value, key)?.is_some_and(|order| comparison.admits(order))
+                operand.order_of(value, key)?.is_some_and(|order| comparison.accepts(order))
             }
             (Self::In { operands, regexes }, _) => {
                 let value = value.filter(|_| !is_absent(value)).unwrap_or(Value::NULL);
@@ -143,7 +143,7 @@ impl Condition {
             (_, None) => false,
             (Self::Exists, Some(_)) => true,
             (Self::Regex(regex), Some(value)) => regex.matches(value)?,
-            (Self::Type(types), Some(value)) => types.admits(value),
+            (Self::Type(types), Some(value)) => types.accepts(value),
             (Self::Size(size), Some(value)) => value.tag == tag::ARRAY && value.elements().count() == *size,
             (Self::Mod { divisor, remainder }, Some(value)) => {
                 truncated(value).is_some_and(|number| number.wrapping_rem(*divisor) == *remainder)

@@ -1,4 +1,4 @@
-//! A `find()` filter, tried on raw BSON as MongoDB 6 and 7 try it.
+//! A `find()` filter, evaluated on raw BSON as MongoDB 6 and 7 evaluate it.
 
 mod condition;
 mod fallible;
@@ -15,20 +15,20 @@ mod type_set;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Deserialize;
 use xlr8_bson::error::{Error, Result};
-use xlr8_bson::page::{Outcome, each};
+use xlr8_bson::page::{PageResult, each};
 use xlr8_bson::{Value, tag};
 
 use condition::Clause;
-pub use condition::Use;
+pub use condition::FieldUse;
 pub use prune::Bounds;
 
 /// A filter as a job carries it: BSON, in base64.
 #[derive(Debug, Deserialize)]
-pub struct Encoded(String);
+pub struct EncodedFilter(String);
 
 pub struct Matcher(Clause);
 
-impl Encoded {
+impl EncodedFilter {
     pub fn compile(&self) -> Result<Matcher> {
         Matcher::new(&BASE64_STANDARD.decode(&self.0).map_err(Error::internal)?)
     }
@@ -41,7 +41,7 @@ impl Matcher {
         Ok(Self(parse::filter(filter)?))
     }
 
-    pub fn uses(&self) -> Vec<Use> {
+    pub fn uses(&self) -> Vec<FieldUse> {
         let mut uses = Vec::new();
         self.0.uses(&[], &mut uses);
         uses
@@ -51,8 +51,8 @@ impl Matcher {
         self.0.may_match(&bounds_of)
     }
 
-    /// The documents that match. The others are checked here, since nothing else will see damage in them.
-    pub fn select<'a>(&self, documents: &[Value<'a>]) -> Outcome<Vec<Value<'a>>> {
+    /// The documents that match. The others are validated here, since no later step reads them.
+    pub fn select<'a>(&self, documents: &[Value<'a>]) -> PageResult<Vec<Value<'a>>> {
         if matches!(&self.0, Clause::All(clauses) if clauses.is_empty()) {
             return Ok(documents.into());
         }

@@ -69,7 +69,7 @@ pub fn as_decimal(value: Value) -> Option<Finite> {
 pub fn is_multiple(number: Finite, divisor: Finite) -> bool {
     let shift = number.exponent - divisor.exponent;
     if shift >= 0 {
-        // Past this many tens, more of them bring no factor that the divisor still needs.
+        // Further powers of ten cannot change the result: the divisor has fewer factors of 2 and 5 than this.
         let tens = shift.min(4 * digit_count(divisor.coefficient));
         return (0..tens)
             .fold(number.coefficient % divisor.coefficient, |rest, _| rest * 10 % divisor.coefficient)

@@ -1,4 +1,4 @@
-//! A value to compare with. Values are compared by their sort keys, which hold all of MongoDB's order.
+//! A value to compare with. Values are compared by their sort keys, which encode MongoDB's whole sort order.
 
 use std::cmp::Ordering;
 
@@ -18,7 +18,7 @@ pub enum Comparison {
 }
 
 impl Comparison {
-    pub fn admits(self, order: Ordering) -> bool {
+    pub fn accepts(self, order: Ordering) -> bool {
         match self {
             Self::Less => order.is_lt(),
             Self::AtMost => order.is_le(),
@@ -54,7 +54,7 @@ impl Operand {
         Ok(Self { tag: value.tag, is_nan: is_nan(value), key })
     }
 
-    /// How `value` stands to this. Values of other types stand nowhere, nor does NaN among the numbers.
+    /// The order of `value` relative to this operand. `None` for a value of another type, or NaN against a number.
     #[inline]
     pub fn order_of(&self, value: Option<Value>, key: &mut Vec<u8>) -> Result<Option<Ordering>> {
         Ok(match (value.filter(|&value| rank(value) == self.key[0]), self.tag) {

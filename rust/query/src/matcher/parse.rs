@@ -8,8 +8,8 @@ use super::fallible::malformed;
 use super::number::{is_number, is_truthy, truncated, whole};
 use super::operand::{Comparison, Operand};
 use super::regex::Regex;
-use super::schema::Schema;
-use super::type_set::Types;
+use super::schema::JsonSchema;
+use super::type_set::TypeSet;
 
 /// Operators of a whole document that need more than the document, or an engine that is not here.
 const NEED_SERVER: [&[u8]; 6] = [b"$expr", b"$where", b"$text", b"$search", b"$vectorSearch", b"$sampleRate"];
@@ -69,7 +69,7 @@ pub fn filter(filter: Value) -> Result<Clause> {
             b"$nor" => not(Clause::Any(branches()?)),
             b"$comment" | b"$alwaysTrue" => Clause::All(Vec::new()),
             b"$alwaysFalse" => Clause::Any(Vec::new()),
-            b"$jsonSchema" => Clause::Schema(Box::new(Schema::parse(value)?)),
+            b"$jsonSchema" => Clause::JsonSchema(Box::new(JsonSchema::parse(value)?)),
             [b'$', ..] if !DB_REF.contains(&name) => return Err(unknown(name)),
             _ => {
                 let path: Vec<String> = String::from_utf8_lossy(name).split('.').map(String::from).collect();
@@ -93,7 +93,7 @@ fn operand(value: Value) -> Result<Operand> {
     }
 }
 
-/// A value that stands alone: a regular expression to match, or else something to be equal to.
+/// A value with no operator: a regular expression to match, or else something to be equal to.
 fn like(value: Value) -> Result<Condition> {
     Ok(match value.tag {
         tag::REGEX => Condition::Regex(Regex::of(value)?),
@@ -123,7 +123,7 @@ fn operators(path: &[String], document: Value) -> Result<Clause> {
             b"$all" => all(path, &items(name, value)?)?,
             b"$exists" if is_truthy(value) => field(Condition::Exists),
             b"$exists" => not(field(Condition::Exists)),
-            b"$type" => match Types::parse(value)? {
+            b"$type" => match TypeSet::parse(value)? {
                 types if types.is_empty() => return Err(malformed("$type needs at least one type")),
                 types => field(Condition::Type(types)),
             },

@@ -1,4 +1,4 @@
-//! Whether a filter can match any row of a group, given only the bounds of its columns.
+//! Whether a filter can match any row of a row group, given only the bounds of its columns.
 
 use xlr8_bson::tag;
 
@@ -6,7 +6,7 @@ use super::condition::{Clause, Condition};
 use super::operand::{Comparison, Operand};
 use crate::sort::value::compare;
 
-/// Of a column of scalars of one type. NaN is outside them.
+/// The bounds of a column of scalars of one type. They do not cover NaN.
 pub struct Bounds {
     /// The sort keys of the least and greatest value; `None` if every row is null.
     pub range: Option<(Vec<u8>, Vec<u8>)>,
@@ -15,7 +15,7 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    fn may_hold(&self, comparison: Comparison, operand: &Operand) -> bool {
+    fn may_match(&self, comparison: Comparison, operand: &Operand) -> bool {
         if operand.is_nan || matches!(operand.tag, tag::MIN_KEY | tag::MAX_KEY) {
             return true;
         }
@@ -24,7 +24,7 @@ impl Bounds {
             return operand.tag == tag::NULL && self.nulls;
         };
         let (least, greatest) = (compare(least, &operand.key), compare(greatest, &operand.key));
-        comparison.admits(least) || comparison.admits(greatest) || least.is_lt() && greatest.is_gt()
+        comparison.accepts(least) || comparison.accepts(greatest) || least.is_lt() && greatest.is_gt()
     }
 }
 
@@ -34,14 +34,14 @@ impl Clause {
             Self::All(clauses) => clauses.iter().all(|clause| clause.may_match(bounds_of)),
             Self::Any(clauses) => clauses.iter().any(|clause| clause.may_match(bounds_of)),
             Self::Field(path, condition) => bounds_of(path).is_none_or(|bounds| match condition {
-                Condition::Compare(comparison, operand) => bounds.may_hold(*comparison, operand),
+                Condition::Compare(comparison, operand) => bounds.may_match(*comparison, operand),
                 Condition::In { operands, regexes } => {
                     !regexes.is_empty()
-                        || operands.iter().any(|operand| bounds.may_hold(Comparison::Equal, operand))
+                        || operands.iter().any(|operand| bounds.may_match(Comparison::Equal, operand))
                 }
                 _ => true,
             }),
-            Self::Not(_) | Self::Schema(_) => true,
+            Self::Not(_) | Self::JsonSchema(_) => true,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! `$jsonSchema`: MongoDB's part of JSON Schema draft 4. A rule about one type holds for every other.
+//! `$jsonSchema`: MongoDB's part of JSON Schema draft 4. A rule about one type passes values of other types.
 
 use std::collections::HashSet;
 
@@ -10,7 +10,7 @@ use super::fallible::{any, malformed};
 use super::number::{as_decimal, is_multiple, is_number, whole};
 use super::operand::{Comparison, Operand, key_of};
 use super::regex::Regex;
-use super::type_set::Types;
+use super::type_set::TypeSet;
 
 const JSON_TYPES: [(&str, &str); 6] = [
     ("object", "object"),
@@ -21,30 +21,30 @@ const JSON_TYPES: [(&str, &str); 6] = [
     ("null", "null"),
 ];
 
-pub struct Schema(Vec<Rule>);
+pub struct JsonSchema(Vec<Rule>);
 
 enum Rule {
-    Type(Types),
+    Type(TypeSet),
     Enum(Vec<Vec<u8>>),
-    /// How many of the schemas must admit the value: at least, and at most.
-    Combined(Vec<Schema>, usize, usize),
+    /// How many of the schemas must accept the value: at least, and at most.
+    Combined(Vec<JsonSchema>, usize, usize),
     Bound(Comparison, Operand),
     MultipleOf(Finite),
     /// On the characters of a string, the items of an array, or the fields of a document.
     Count(u8, Comparison, usize),
     Pattern(Regex),
     Items {
-        first: Vec<Schema>,
-        others: Schema,
+        first: Vec<JsonSchema>,
+        others: JsonSchema,
     },
     UniqueItems,
     Required(Vec<Vec<u8>>),
     Fields {
-        named: Vec<(Vec<u8>, Schema)>,
-        patterns: Vec<(Regex, Schema)>,
-        others: Schema,
+        named: Vec<(Vec<u8>, JsonSchema)>,
+        patterns: Vec<(Regex, JsonSchema)>,
+        others: JsonSchema,
     },
-    Dependency(Vec<u8>, Schema),
+    Dependency(Vec<u8>, JsonSchema),
 }
 
 fn wrong(keyword: &[u8]) -> Error {
@@ -59,8 +59,8 @@ fn members<'a>(keyword: &[u8], value: Value<'a>, tag: u8) -> Result<Vec<(&'a [u8
     if fits { value.elements().collect() } else { Err(wrong(keyword)) }
 }
 
-fn schemas(keyword: &[u8], value: Value) -> Result<Vec<Schema>> {
-    members(keyword, value, tag::ARRAY)?.into_iter().map(|(_, item)| Schema::parse(item)).collect()
+fn schemas(keyword: &[u8], value: Value) -> Result<Vec<JsonSchema>> {
+    members(keyword, value, tag::ARRAY)?.into_iter().map(|(_, item)| JsonSchema::parse(item)).collect()
 }
 
 fn texts<'a>(keyword: &[u8], value: Value<'a>) -> Result<Vec<&'a [u8]>> {
@@ -72,7 +72,7 @@ fn texts<'a>(keyword: &[u8], value: Value<'a>) -> Result<Vec<&'a [u8]>> {
         .collect()
 }
 
-/// The server reads a dot in some of these names as a path, and in others as a letter.
+/// The server reads a dot in some of these names as a path, and in others as part of the name.
 fn plain_name(name: &[u8]) -> Result<Vec<u8>> {
     match name.contains(&b'.') || name.is_empty() {
         true => {
@@ -101,7 +101,7 @@ fn unordered_key(value: Value, depth: usize) -> Result<Vec<u8>> {
     Ok([&[0xF0 | value.tag][..], &parts.concat(), &[0]].concat())
 }
 
-impl Schema {
+impl JsonSchema {
     pub fn parse(schema: Value) -> Result<Self> {
         let keywords = members(b"a schema must be an object", schema, tag::DOCUMENT)?;
         let mut rules = vec![Self::fields(schema)?];
@@ -150,7 +150,7 @@ impl Schema {
         let has = |other: &[u8]| schema.get(other).is_ok_and(|found| found.is_some());
         Ok(vec![match (keyword, value.tag) {
             (b"type" | b"bsonType", _) if !(has(b"type") && has(b"bsonType")) => {
-                let mut types = Types::default();
+                let mut types = TypeSet::default();
                 for name in texts(keyword, value)? {
                     let json = JSON_TYPES.iter().find(|(json, _)| json.as_bytes() == name);
                     let json = json.map(|(_, bson)| bson.as_bytes()).ok_or_else(|| wrong(keyword));
@@ -208,7 +208,7 @@ impl Schema {
         }])
     }
 
-    pub fn admits(&self, value: Value, key: &mut Vec<u8>) -> Result<bool> {
+    pub fn accepts(&self, value: Value, key: &mut Vec<u8>) -> Result<bool> {
         Ok(!any(&self.0, |rule| rule.is_broken_by(value, key))?)
     }
 }
@@ -216,14 +216,14 @@ impl Schema {
 impl Rule {
     fn is_broken_by(&self, value: Value, key: &mut Vec<u8>) -> Result<bool> {
         Ok(match (self, value.tag) {
-            (Self::Type(types), _) => !types.admits(value),
+            (Self::Type(types), _) => !types.accepts(value),
             (Self::Enum(keys), _) => !keys.contains(&unordered_key(value, 0)?),
             (Self::Combined(schemas, least, most), _) => {
-                let admitting = schemas.iter().map(|schema| schema.admits(value, key).map(usize::from));
-                !(*least..=*most).contains(&admitting.sum::<Result<usize>>()?)
+                let accepting = schemas.iter().map(|schema| schema.accepts(value, key).map(usize::from));
+                !(*least..=*most).contains(&accepting.sum::<Result<usize>>()?)
             }
             (Self::Bound(comparison, operand), _) if is_number(value) => {
-                !operand.order_of(Some(value), key)?.is_some_and(|order| comparison.admits(order))
+                !operand.order_of(Some(value), key)?.is_some_and(|order| comparison.accepts(order))
             }
             (Self::MultipleOf(divisor), _) if is_number(value) => {
                 !as_decimal(value).is_some_and(|number| is_multiple(number, *divisor))
@@ -233,12 +233,12 @@ impl Rule {
                     tag::STRING => value.text().iter().filter(|&&byte| byte & 0xC0 != 0x80).count(),
                     _ => value.elements().count(),
                 };
-                !comparison.admits(count.cmp(limit))
+                !comparison.accepts(count.cmp(limit))
             }
             (Self::Pattern(regex), tag::STRING) => !regex.matches(value)?,
             (Self::Items { first, others }, tag::ARRAY) => {
                 any(value.elements().enumerate(), |(index, item)| {
-                    Ok(!first.get(index).unwrap_or(others).admits(item?.1, key)?)
+                    Ok(!first.get(index).unwrap_or(others).accepts(item?.1, key)?)
                 })?
             }
             (Self::UniqueItems, tag::ARRAY) => {
@@ -247,17 +247,17 @@ impl Rule {
             }
             (Self::Required(names), tag::DOCUMENT) => any(names, |name| Ok(value.get(name)?.is_none()))?,
             (Self::Dependency(name, schema), tag::DOCUMENT) => {
-                value.get(name)?.is_some() && !schema.admits(value, key)?
+                value.get(name)?.is_some() && !schema.accepts(value, key)?
             }
             (Self::Fields { named, patterns, others }, tag::DOCUMENT) => any(value.elements(), |field| {
                 let (name, child) = field?;
-                let mut schemas: Vec<&Schema> =
+                let mut schemas: Vec<&JsonSchema> =
                     named.iter().filter(|(known, _)| known == name).map(|(_, schema)| schema).collect();
                 for (regex, schema) in patterns {
                     schemas.extend(regex.finds(name)?.then_some(schema));
                 }
                 schemas.extend(schemas.is_empty().then_some(others));
-                any(schemas, |schema| Ok(!schema.admits(child, key)?))
+                any(schemas, |schema| Ok(!schema.accepts(child, key)?))
             })?,
             _ => false,
         })

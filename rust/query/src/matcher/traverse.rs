@@ -1,4 +1,4 @@
-//! The values that a condition on a dotted path is tried on. `None` is a field that is missing.
+//! The values that a condition on a dotted path is tested against. `None` is a field that is missing.
 
 use xlr8_bson::error::Result;
 use xlr8_bson::path::as_index;
@@ -8,7 +8,7 @@ use super::fallible;
 
 type Test<'t> = &'t mut dyn FnMut(Option<Value>) -> Result<bool>;
 
-/// Whether the test holds for any of them. With `opens`, an array at the end of the path also offers its items.
+/// Whether the test holds for any of them. With `opens`, the items of an array that ends the path are tested too.
 pub fn any(document: Value, path: &[String], opens: bool, test: Test) -> Result<bool> {
     let (mut value, mut rest) = (document, path);
     while let [name, after @ ..] = rest {
@@ -26,8 +26,8 @@ pub fn any(document: Value, path: &[String], opens: bool, test: Test) -> Result<
     test(Some(value))
 }
 
-/// The path goes on in each item that is a document, and in the item whose index it names. Other items offer
-/// nothing, not even a missing field.
+/// The path goes on in each item that is a document, and in the item whose index it names. Other items are
+/// skipped, and do not count as a missing field.
 fn through_array(array: Value, path: &[String], opens: bool, test: Test) -> Result<bool> {
     let [name, rest @ ..] = path else { return Ok(false) };
     let index = as_index(name);

@@ -7,9 +7,9 @@ use super::fallible::malformed;
 use super::number::{is_number, whole};
 
 #[derive(Default)]
-pub struct Types(Vec<u8>);
+pub struct TypeSet(Vec<u8>);
 
-impl Types {
+impl TypeSet {
     /// One type or a list of them, by name or by number.
     pub fn parse(operand: Value) -> Result<Self> {
         let mut types = Self::default();
@@ -51,7 +51,7 @@ impl Types {
         self.0.contains(&tag)
     }
 
-    pub fn admits(&self, value: Value) -> bool {
+    pub fn accepts(&self, value: Value) -> bool {
         self.0.contains(&if value.time().is_some() { tag::DATE } else { value.tag })
     }
 }

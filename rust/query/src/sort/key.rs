@@ -19,7 +19,7 @@ const NO_ELEMENT: Value = Value { tag: tag::UNDEFINED, bytes: &[] };
 
 /// A path, followed as far as a value or an array.
 #[derive(Clone, Copy)]
-struct Progress<'a, 'p> {
+struct PathCursor<'a, 'p> {
     value: Value<'a>,
     rest: &'p [String],
     /// `value` is an array that has yet to be opened.
@@ -28,7 +28,7 @@ struct Progress<'a, 'p> {
     whole: bool,
 }
 
-impl<'a, 'p> Progress<'a, 'p> {
+impl<'a, 'p> PathCursor<'a, 'p> {
     fn done(value: Value<'a>) -> Self {
         Self { value, rest: &[], at_array: false, whole: false }
     }
@@ -66,19 +66,20 @@ impl<'a, 'p> Progress<'a, 'p> {
 pub fn write(document: Value, fields: &[SortField], out: &mut Vec<u8>) -> Result<()> {
     let start = out.len();
     for field in fields {
-        let progress = Progress::follow(document, &field.path)?;
-        if progress.at_array {
+        let cursor = PathCursor::follow(document, &field.path)?;
+        if cursor.at_array {
             out.truncate(start);
             return write_least(document, fields, out);
         }
-        value::write(progress.value, field.descending, out)?;
+        value::write(cursor.value, field.descending, out)?;
     }
     Ok(())
 }
 
 #[inline(never)]
 fn write_least(document: Value, fields: &[SortField], out: &mut Vec<u8>) -> Result<()> {
-    let start = fields.iter().map(|field| Progress::follow(document, &field.path)).collect::<Result<_>>()?;
+    let start =
+        fields.iter().map(|field| PathCursor::follow(document, &field.path)).collect::<Result<_>>()?;
     let mut least = None;
     try_elements(document, start, fields, &mut least)?;
     out.extend(least.unwrap_or_default());
@@ -87,7 +88,7 @@ fn write_least(document: Value, fields: &[SortField], out: &mut Vec<u8>) -> Resu
 
 fn try_elements(
     document: Value,
-    mut paths: Vec<Progress>,
+    mut paths: Vec<PathCursor>,
     fields: &[SortField],
     least: &mut Option<Vec<u8>>,
 ) -> Result<()> {
@@ -111,7 +112,7 @@ fn try_elements(
     for (index, path) in paths.iter_mut().enumerate().filter(|(_, path)| path.at_array) {
         match path.by_position()? {
             Some(further) => *path = further,
-            None if path.whole && !array.body().is_empty() => *path = Progress::done(array),
+            None if path.whole && !array.body().is_empty() => *path = PathCursor::done(array),
             None => opening.push(index),
         }
     }
@@ -121,7 +122,7 @@ fn try_elements(
     let mut try_item = |item: Value| {
         let mut paths = paths.clone();
         for &index in &opening {
-            paths[index] = Progress::follow(item, paths[index].rest)?;
+            paths[index] = PathCursor::follow(item, paths[index].rest)?;
         }
         try_elements(document, paths, fields, least)
     };

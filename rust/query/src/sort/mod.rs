@@ -20,7 +20,7 @@ pub struct Sorted {
 }
 
 impl Sorted {
-    /// A stable sort. `write` appends a row's key, and tells where the part that names its partition ends.
+    /// A stable sort. `write` appends a row's key, and returns where its leading partition key ends.
     #[inline]
     pub fn by_keys<E>(
         rows: usize,
@@ -37,7 +37,7 @@ impl Sorted {
         Ok(Self { keys, entries: order.into_iter().map(|row| entries[row]).collect() })
     }
 
-    /// Where each row was before.
+    /// The original index of each row, in sorted order.
     pub fn rows(&self) -> impl Iterator<Item = usize> {
         self.entries.iter().map(|entry| entry.row as usize)
     }

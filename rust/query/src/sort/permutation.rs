@@ -10,7 +10,7 @@ const WINDOW: usize = 48;
 /// Four more hold the row's number.
 const PACKED_BYTES: usize = 12;
 
-/// No key is a prefix of another, so what follows one never decides an order. It must only be alike for equal keys.
+/// No key is a prefix of another, so bytes past its end never decide an order. Zeroing them keeps equal keys equal.
 #[inline(always)]
 fn window(keys: &[u8], key: Range<usize>) -> [u8; WINDOW] {
     let mut bytes = keys[key.start..].first_chunk().copied().unwrap_or([0; WINDOW]);
@@ -28,12 +28,12 @@ pub fn order(keys: &mut Vec<u8>, rows: usize, key_of: impl Fn(usize) -> Range<us
         let bytes = window(keys, key);
         (0..WINDOW).for_each(|at| differences[at] |= bytes[at] ^ first[at]);
     }
-    let places: Vec<usize> = (0..WINDOW).filter(|&at| differences[at] != 0).collect();
-    let is_whole = longest <= WINDOW && places.len() <= PACKED_BYTES;
-    let (high, low) = places[..places.len().min(PACKED_BYTES)].split_at(places.len().min(8));
+    let indices: Vec<usize> = (0..WINDOW).filter(|&at| differences[at] != 0).collect();
+    let is_whole = longest <= WINDOW && indices.len() <= PACKED_BYTES;
+    let (high, low) = indices[..indices.len().min(PACKED_BYTES)].split_at(indices.len().min(8));
     let pack = |row| {
         let bytes = window(keys, key_of(row));
-        let word = |places: &[usize]| places.iter().fold(0, |word, &at| word << 8 | u64::from(bytes[at]));
+        let word = |indices: &[usize]| indices.iter().fold(0, |word, &at| word << 8 | u64::from(bytes[at]));
         u128::from(word(high)) << 64 | u128::from(word(low) << 32 | row as u64)
     };
     let mut packed: Vec<u128> = (0..rows).map(pack).collect();

@@ -158,7 +158,7 @@ fn compare_magnitudes((power, digits): (i32, u128), double: f64) -> Ordering {
         let padded = format!("{digits:0<width$}", width = precision + 1);
         (power, padded).cmp(&(double_power.parse().unwrap_or(0), mantissa.replace('.', "")))
     };
-    // 767 digits spell any double exactly; 40 nearly always settle it.
+    // 767 digits represent any double exactly; 40 nearly always settle it.
     compare(40).then_with(|| compare(767))
 }
 

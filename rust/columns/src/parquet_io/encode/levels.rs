@@ -9,21 +9,21 @@ use xlr8_bson::error::Result;
 
 use super::packing;
 
-/// In place of a definition level: the path has not ended yet.
-const ALIVE: u16 = u16::MAX;
+/// In place of a definition level: no null or empty list has ended the path so far.
+const NOT_ENDED: u16 = u16::MAX;
 
 /// One slot for each value, null or empty list on the way to a leaf. Flat, full columns need none of the vectors.
-pub struct Slots<'a> {
+pub struct Levels<'a> {
     pub count: usize,
     /// The level at which each slot's path ended. If empty, all have `uniform`.
     ended: Cow<'a, [u16]>,
     uniform: u16,
-    /// Within lists: each slot's repetition level, and its place in the current array.
+    /// Within lists: each slot's repetition level, and its index in the current array.
     repeats: &'a [u16],
-    places: &'a [u32],
+    indices: &'a [u32],
 }
 
-/// The places of a leaf's values.
+/// The indices of a leaf's values that are not null.
 pub enum Present {
     All(usize),
     Some(Vec<u32>),
@@ -34,14 +34,14 @@ impl Present {
     pub fn map<T>(&self, value: impl Fn(usize) -> T) -> Vec<T> {
         match self {
             Self::All(count) => (0..*count).map(value).collect(),
-            Self::Some(places) => places.iter().map(|&place| value(place as usize)).collect(),
+            Self::Some(indices) => indices.iter().map(|&index| value(index as usize)).collect(),
         }
     }
 }
 
-impl Slots<'_> {
+impl Levels<'_> {
     pub fn rows(count: usize) -> Self {
-        Self { count, ended: Cow::Borrowed(&[]), uniform: ALIVE, repeats: &[], places: &[] }
+        Self { count, ended: Cow::Borrowed(&[]), uniform: NOT_ENDED, repeats: &[], indices: &[] }
     }
 
     #[inline]
@@ -50,8 +50,8 @@ impl Slots<'_> {
     }
 
     #[inline]
-    fn place(&self, slot: usize) -> usize {
-        self.places.get(slot).map_or(slot, |&place| place as usize)
+    fn index(&self, slot: usize) -> usize {
+        self.indices.get(slot).map_or(slot, |&index| index as usize)
     }
 
     /// Calls `leaf` for each leaf of `array`, which lies at these levels. Every field is nullable.
@@ -60,19 +60,19 @@ impl Slots<'_> {
         array: &dyn Array,
         defined: u16,
         lists: u16,
-        leaf: &mut dyn FnMut(&Slots, &dyn Array) -> Result<()>,
+        leaf: &mut dyn FnMut(&Levels, &dyn Array) -> Result<()>,
     ) -> Result<()> {
-        let mut slots = Slots { ended: Cow::Borrowed(&self.ended), ..*self };
+        let mut levels = Levels { ended: Cow::Borrowed(&self.ended), ..*self };
         match array.nulls().filter(|nulls| nulls.null_count() > 0) {
             Some(nulls) if nulls.null_count() == nulls.len() && self.ended.is_empty() => {
-                slots.uniform = self.uniform.min(defined);
+                levels.uniform = self.uniform.min(defined);
             }
             Some(nulls) => {
                 let level = |slot| match self.ended(slot) {
-                    ALIVE if nulls.is_null(self.place(slot)) => defined,
+                    NOT_ENDED if nulls.is_null(self.index(slot)) => defined,
                     level => level,
                 };
-                slots.ended = (0..self.count).map(level).collect();
+                levels.ended = (0..self.count).map(level).collect();
             }
             None => {}
         }
@@ -81,9 +81,9 @@ impl Slots<'_> {
                 .as_struct()
                 .columns()
                 .iter()
-                .try_for_each(|child| slots.visit(child, defined + 1, lists, leaf)),
-            DataType::List(_) => slots.visit_items(array, defined + 1, lists + 1, leaf),
-            _ => leaf(&slots, array),
+                .try_for_each(|child| levels.visit(child, defined + 1, lists, leaf)),
+            DataType::List(_) => levels.visit_items(array, defined + 1, lists + 1, leaf),
+            _ => leaf(&levels, array),
         }
     }
 
@@ -92,42 +92,42 @@ impl Slots<'_> {
         array: &dyn Array,
         defined: u16,
         lists: u16,
-        leaf: &mut dyn FnMut(&Slots, &dyn Array) -> Result<()>,
+        leaf: &mut dyn FnMut(&Levels, &dyn Array) -> Result<()>,
     ) -> Result<()> {
         let list = array.as_list::<i32>();
         let offsets = list.value_offsets();
-        let (mut ended, mut repeats, mut places) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut ended, mut repeats, mut indices) = (Vec::new(), Vec::new(), Vec::new());
         for slot in 0..self.count {
             let items = match self.ended(slot) {
-                ALIVE => offsets[self.place(slot)] as u32..offsets[self.place(slot) + 1] as u32,
+                NOT_ENDED => offsets[self.index(slot)] as u32..offsets[self.index(slot) + 1] as u32,
                 _ => 0..0,
             };
             repeats.push(self.repeats.get(slot).copied().unwrap_or(0));
             if items.is_empty() {
                 ended.push(self.ended(slot).min(defined));
-                places.push(0);
+                indices.push(0);
             }
-            places.extend(items);
-            ended.resize(places.len(), ALIVE);
-            repeats.resize(places.len(), lists);
+            indices.extend(items);
+            ended.resize(indices.len(), NOT_ENDED);
+            repeats.resize(indices.len(), lists);
         }
-        let items = Slots {
-            count: places.len(),
+        let items = Levels {
+            count: indices.len(),
             ended: ended.into(),
-            uniform: ALIVE,
+            uniform: NOT_ENDED,
             repeats: &repeats,
-            places: &places,
+            indices: &indices,
         };
         items.visit(list.values(), defined + 1, lists, leaf)
     }
 
     pub fn present(&self) -> Present {
         match (self.ended.is_empty(), self.uniform) {
-            (true, ALIVE) => Present::All(self.count),
+            (true, NOT_ENDED) => Present::All(self.count),
             (true, _) => Present::All(0),
             _ => {
-                let alive = (0..self.count).filter(|&slot| self.ended[slot] == ALIVE);
-                Present::Some(alive.map(|slot| self.place(slot) as u32).collect())
+                let present = (0..self.count).filter(|&slot| self.ended[slot] == NOT_ENDED);
+                Present::Some(present.map(|slot| self.index(slot) as u32).collect())
             }
         }
     }

@@ -23,7 +23,7 @@ use xlr8_bson::error::{Error, Result};
 use zstd::bulk::Compressor;
 
 use super::error::bad_parquet;
-use levels::Slots;
+use levels::Levels;
 
 /// Writes the batch as one row group, with one data page for each leaf.
 pub fn write(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData> {
@@ -37,9 +37,9 @@ pub fn write(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData>
     let mut group = writer.next_row_group().map_err(bad_parquet)?;
     let mut leaves = schema.columns().iter();
     for column in batch.columns() {
-        Slots::rows(batch.num_rows()).visit(column, 0, 0, &mut |slots, array| {
+        Levels::rows(batch.num_rows()).visit(column, 0, 0, &mut |levels, array| {
             let leaf = leaves.next().ok_or_else(|| Error::internal("a column has no place in Parquet"))?;
-            let (bytes, metadata) = chunk(slots, array, leaf, &mut compressor)?;
+            let (bytes, metadata) = chunk(levels, array, leaf, &mut compressor)?;
             let (bytes_written, rows_written) = (bytes.len() as u64, batch.num_rows() as u64);
             let (bloom_filter, column_index, offset_index) = (None, None, None);
             let close = ColumnCloseResult {
@@ -58,14 +58,14 @@ pub fn write(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData>
 }
 
 fn chunk(
-    slots: &Slots,
+    levels: &Levels,
     array: &dyn Array,
     leaf: &ColumnDescPtr,
     compressor: &mut Compressor,
 ) -> Result<(Bytes, ColumnChunkMetaData)> {
     let mut data = Vec::new();
-    slots.write_levels(leaf.max_rep_level() as u16, leaf.max_def_level() as u16, &mut data);
-    let (encoding, dictionary) = values::write(array, &slots.present(), leaf, &mut data)?;
+    levels.write_levels(leaf.max_rep_level() as u16, leaf.max_def_level() as u16, &mut data);
+    let (encoding, dictionary) = values::write(array, &levels.present(), leaf, &mut data)?;
 
     let mut sink = TrackedWrite::new(Vec::new());
     let mut pages = SerializedPageWriter::new(&mut sink);
@@ -84,7 +84,7 @@ fn chunk(
     let first = first.transpose()?;
     let last = write(&data, &|buf| Page::DataPage {
         buf,
-        num_values: slots.count as u32,
+        num_values: levels.count as u32,
         encoding,
         def_level_encoding: Encoding::RLE,
         rep_level_encoding: Encoding::RLE,
@@ -94,7 +94,7 @@ fn chunk(
     let metadata = ColumnChunkMetaData::builder(leaf.clone())
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_encodings(vec![Encoding::PLAIN, Encoding::RLE, encoding])
-        .set_num_values(slots.count as i64)
+        .set_num_values(levels.count as i64)
         .set_total_compressed_size(bytes.len() as i64)
         .set_total_uncompressed_size(
             first.iter().chain([&last]).map(|page| page.uncompressed_size as i64).sum(),

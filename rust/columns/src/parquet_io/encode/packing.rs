@@ -76,10 +76,10 @@ pub fn deltas(values: &[u64], out: &mut Vec<u8>) {
         zigzag(least, out);
         let widths = out.len();
         out.extend([0; BLOCK / MINI_BLOCK]);
-        for (place, mini) in block.chunks(MINI_BLOCK).enumerate() {
+        for (index, mini) in block.chunks(MINI_BLOCK).enumerate() {
             let above = || mini.iter().map(|step| step.wrapping_sub(least) as u64);
             let width = width_of(above().fold(0, |all, bits| all | bits));
-            out[widths + place] = width as u8;
+            out[widths + index] = width as u8;
             pack(above(), MINI_BLOCK, width, out);
         }
     }

@@ -24,48 +24,48 @@ pub fn write(
     out: &mut Vec<u8>,
 ) -> Result<Written> {
     // Ids and times seldom repeat, but mostly rise.
-    let rises = leaf.path().parts() == ["_id"] || matches!(array.data_type(), DataType::Timestamp(..));
+    let ascending = leaf.path().parts() == ["_id"] || matches!(array.data_type(), DataType::Timestamp(..));
     let data = array.to_data();
     let physical = leaf.physical_type();
     Ok(match (array.data_type(), physical) {
         (DataType::Boolean, _) => {
             let flags = array.as_boolean().values();
-            let bits = present.map(|place| flags.value(place));
+            let bits = present.map(|index| flags.value(index));
             packing::pack(bits.iter().map(|&bit| bit.into()), bits.len().next_multiple_of(8), 1, out);
             (Encoding::PLAIN, None)
         }
         (DataType::Decimal128(..), Type::FIXED_LEN_BYTE_ARRAY) => {
             let decimals = array.as_primitive::<Decimal128Type>().values();
-            let wide = present.map(|place| decimals[place].to_be_bytes());
+            let wide = present.map(|index| decimals[index].to_be_bytes());
             let unused = 16 - leaf.type_length() as usize;
-            slices(&wide.iter().map(|bytes| &bytes[unused..]).collect::<Vec<_>>(), physical, rises, out)
+            slices(&wide.iter().map(|bytes| &bytes[unused..]).collect::<Vec<_>>(), physical, ascending, out)
         }
         (DataType::Decimal128(..), _) => {
             let decimals = array.as_primitive::<Decimal128Type>().values();
-            words(&present.map(|place| decimals[place] as u64), physical, rises, out)
+            words(&present.map(|index| decimals[index] as u64), physical, ascending, out)
         }
         (_, Type::INT32) => {
             let numbers = data.buffer::<u32>(0);
-            words(&present.map(|place| numbers[place].into()), physical, rises, out)
+            words(&present.map(|index| numbers[index].into()), physical, ascending, out)
         }
         (_, Type::INT64 | Type::DOUBLE) => match (present, data.buffer::<u64>(0)) {
-            (Present::All(count), numbers) => words(&numbers[..*count], physical, rises, out),
-            (_, numbers) => words(&present.map(|place| numbers[place]), physical, rises, out),
+            (Present::All(count), numbers) => words(&numbers[..*count], physical, ascending, out),
+            (_, numbers) => words(&present.map(|index| numbers[index]), physical, ascending, out),
         },
         (DataType::FixedSizeBinary(_), _) => {
             let values = array.as_fixed_size_binary();
-            slices(&present.map(|place| values.value(place)), physical, rises, out)
+            slices(&present.map(|index| values.value(index)), physical, ascending, out)
         }
         (DataType::Utf8 | DataType::Binary, _) => {
             let (offsets, bytes) = (data.buffer::<u32>(0), data.buffers()[1].as_slice());
-            let value = |place: usize| &bytes[offsets[place] as usize..offsets[place + 1] as usize];
-            slices(&present.map(value), physical, rises, out)
+            let value = |index: usize| &bytes[offsets[index] as usize..offsets[index + 1] as usize];
+            slices(&present.map(value), physical, ascending, out)
         }
         (other, _) => return Err(Error::internal(format_args!("a shard cannot hold {other}"))),
     })
 }
 
-fn numbered(entries: Vec<u8>, count: usize, numbers: &[u32], out: &mut Vec<u8>) -> Written {
+fn dictionary_encoded(entries: Vec<u8>, count: usize, numbers: &[u32], out: &mut Vec<u8>) -> Written {
     let width = packing::width_of(count as u64 - 1);
     out.push(width as u8);
     packing::hybrid(numbers, width, out);
@@ -73,17 +73,17 @@ fn numbered(entries: Vec<u8>, count: usize, numbers: &[u32], out: &mut Vec<u8>) 
 }
 
 #[inline(never)]
-fn words(values: &[u64], physical: Type, rises: bool, out: &mut Vec<u8>) -> Written {
+fn words(values: &[u64], physical: Type, ascending: bool, out: &mut Vec<u8>) -> Written {
     let plain = |values: &[u64], out: &mut Vec<u8>| match physical {
         Type::INT32 => values.iter().for_each(|&value| out.extend_from_slice(&(value as u32).to_le_bytes())),
         _ => values.iter().for_each(|value| out.extend_from_slice(&value.to_le_bytes())),
     };
     // A double's low bits are often all zero, and its high ones all alike.
-    let found = (!rises).then(|| dictionary::of(values, |word| word ^ word >> 29, |a, b| a == b));
+    let found = (!ascending).then(|| dictionary::of(values, |word| word ^ word >> 29, |a, b| a == b));
     if let Some((entries, numbers)) = found.flatten() {
         let mut page = Vec::with_capacity(8 * entries.len());
         plain(&entries, &mut page);
-        return numbered(page, entries.len(), &numbers, out);
+        return dictionary_encoded(page, entries.len(), &numbers, out);
     }
     if physical == Type::INT64 && !values.is_empty() {
         packing::deltas(values, out);
@@ -94,7 +94,7 @@ fn words(values: &[u64], physical: Type, rises: bool, out: &mut Vec<u8>) -> Writ
 }
 
 #[inline(never)]
-fn slices(values: &[&[u8]], physical: Type, rises: bool, out: &mut Vec<u8>) -> Written {
+fn slices(values: &[&[u8]], physical: Type, ascending: bool, out: &mut Vec<u8>) -> Written {
     let plain = |values: &[&[u8]], out: &mut Vec<u8>| {
         for value in values {
             if physical == Type::BYTE_ARRAY {
@@ -103,13 +103,14 @@ fn slices(values: &[&[u8]], physical: Type, rises: bool, out: &mut Vec<u8>) -> W
             append(out, value);
         }
     };
-    if let Some((entries, numbers)) = (!rises).then(|| dictionary::of(values, xxh3_64, same_bytes)).flatten()
+    if let Some((entries, numbers)) =
+        (!ascending).then(|| dictionary::of(values, xxh3_64, same_bytes)).flatten()
     {
         let mut page = Vec::new();
         plain(&entries, &mut page);
-        return numbered(page, entries.len(), &numbers, out);
+        return dictionary_encoded(page, entries.len(), &numbers, out);
     }
-    if !rises || physical != Type::BYTE_ARRAY || values.is_empty() {
+    if !ascending || physical != Type::BYTE_ARRAY || values.is_empty() {
         plain(values, out);
         return (Encoding::PLAIN, None);
     }
