@@ -21,11 +21,13 @@ pub struct Finite {
     pub exponent: i32,
 }
 
+#[inline]
 pub fn digit_count(number: u128) -> i32 {
     number.checked_ilog10().map_or(0, |log| log as i32 + 1)
 }
 
 impl Decimal {
+    #[inline]
     pub fn from_bytes(bytes: [u8; 16]) -> Self {
         let bits = u128::from_le_bytes(bytes);
         let negative = bits >> 127 == 1;
@@ -83,6 +85,7 @@ impl Decimal {
 }
 
 impl Finite {
+    #[inline]
     pub fn from_integer(integer: i128, exponent: i32) -> Self {
         Self { negative: integer < 0, coefficient: integer.unsigned_abs(), exponent }
     }
@@ -103,6 +106,7 @@ impl Finite {
     }
 
     /// The same value with another exponent, if no digit is lost.
+    #[inline]
     pub fn with_exponent(self, exponent: i32) -> Option<Self> {
         let shift = self.exponent - exponent;
         if shift == 0 || self.coefficient == 0 {
@@ -117,6 +121,7 @@ impl Finite {
     }
 
     /// The integer that an Arrow decimal of this scale stores, if the value fits under `limit` exactly.
+    #[inline]
     pub fn scaled(self, scale: i8, limit: u128) -> Option<i128> {
         let magnitude = self.with_exponent(-i32::from(scale))?.coefficient;
         (magnitude < limit).then(|| if self.negative { -(magnitude as i128) } else { magnitude as i128 })

@@ -202,6 +202,7 @@ impl<'a> Value<'a> {
         &self.bytes[4..self.bytes.len() - 1]
     }
 
+    #[inline]
     pub fn binary(self) -> (u8, &'a [u8]) {
         let subtype = self.bytes[4];
         (subtype, &self.bytes[if subtype == OLD_BINARY_SUBTYPE { 9 } else { 5 }..])

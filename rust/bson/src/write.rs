@@ -57,6 +57,7 @@ pub fn put(out: &mut Vec<u8>, tag: u8, bytes: &[u8]) -> Option<u8> {
     Some(tag)
 }
 
+#[inline]
 pub fn element(out: &mut Vec<u8>, name: &[u8], value: Value) {
     header(out, value.tag, name);
     out.extend_from_slice(value.bytes);
@@ -69,6 +70,7 @@ pub fn string(out: &mut Vec<u8>, text: &[u8]) {
     out.push(0);
 }
 
+#[inline]
 pub fn binary(out: &mut Vec<u8>, subtype: u8, data: &[u8]) {
     let old = subtype == OLD_BINARY_SUBTYPE;
     out.extend_from_slice(&(data.len() as u32 + if old { 4 } else { 0 }).to_le_bytes());
@@ -80,6 +82,7 @@ pub fn binary(out: &mut Vec<u8>, subtype: u8, data: &[u8]) {
 }
 
 /// Writes a date, or a fine time if it lies between two milliseconds, and returns the type.
+#[inline]
 pub fn time(out: &mut Vec<u8>, nanoseconds: i128) -> Option<u8> {
     let milliseconds = i64::try_from(nanoseconds.div_euclid(1_000_000)).ok()?.to_le_bytes();
     match nanoseconds.rem_euclid(1_000_000) as u32 {

@@ -5,8 +5,8 @@
 #[path = "../../dump/tests/common/feed.rs"]
 mod feed;
 
-use xlr8_bson::{tag, write};
 use xlr8_bson::json::parse_any;
+use xlr8_bson::{tag, write};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     feed::check(data, Some("t"));

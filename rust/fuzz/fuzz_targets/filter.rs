@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use xlr8_bson::{Value, tag};
 use xlr8_bson::json::parse_value;
+use xlr8_bson::{Value, tag};
 use xlr8_query::matcher::Matcher;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {

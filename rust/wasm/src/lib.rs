@@ -2,6 +2,8 @@
 
 #![cfg(target_arch = "wasm32")]
 
+mod c_allocator;
+
 use std::collections::VecDeque;
 
 use serde::Serialize;

@@ -1,4 +1,4 @@
-//! The part of PCRE2's C interface that is used, and the allocator that it needs in WASM.
+//! The part of PCRE2's C interface that is used. In WASM, the binding crate must supply `malloc` and `free`.
 
 pub type Opaque = std::ffi::c_void;
 
@@ -37,39 +37,4 @@ unsafe extern "C" {
     pub fn pcre2_code_free_8(code: *mut Opaque);
     pub fn pcre2_match_context_free_8(context: *mut Opaque);
     pub fn pcre2_match_data_free_8(data: *mut Opaque);
-}
-
-/// PCRE2 calls C's allocator, which this target lacks. Each block starts with its size.
-#[cfg(target_arch = "wasm32")]
-mod allocator {
-    use std::alloc::{Layout, alloc, dealloc};
-
-    const HEAD: usize = 16;
-
-    #[unsafe(no_mangle)]
-    unsafe extern "C" fn malloc(size: usize) -> *mut u8 {
-        let Ok(layout) = Layout::from_size_align(size.saturating_add(HEAD), HEAD) else {
-            return std::ptr::null_mut();
-        };
-        // SAFETY: the layout is not empty, and has room for the head.
-        unsafe {
-            let block = alloc(layout);
-            if block.is_null() {
-                return block;
-            }
-            block.cast::<usize>().write(layout.size());
-            block.add(HEAD)
-        }
-    }
-
-    #[unsafe(no_mangle)]
-    unsafe extern "C" fn free(memory: *mut u8) {
-        if !memory.is_null() {
-            // SAFETY: it came from `malloc` above.
-            unsafe {
-                let block = memory.sub(HEAD);
-                dealloc(block, Layout::from_size_align_unchecked(block.cast::<usize>().read(), HEAD));
-            }
-        }
-    }
 }

@@ -8,6 +8,7 @@ use xlr8_bson::decimal::{Decimal, Finite, digit_count};
 use xlr8_bson::error::Result;
 use xlr8_bson::{Value, deeper, exact_double, tag};
 
+#[inline]
 pub fn rank(value: Value) -> u8 {
     match value.tag {
         _ if value.time().is_some() => 11,
@@ -42,6 +43,7 @@ pub fn write(value: Value, descending: bool, out: &mut Vec<u8>) -> Result<()> {
     Ok(())
 }
 
+#[inline]
 fn invert(bytes: &mut [u8]) {
     bytes.iter_mut().for_each(|byte| *byte = !*byte);
 }
