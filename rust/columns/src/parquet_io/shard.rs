@@ -1,0 +1,137 @@
+//! A cache shard: one page of documents as one Parquet row group, with the residue as its last column.
+
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_select::concat::concat_batches;
+use bytes::Bytes;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_writer::ArrowWriterOptions;
+use parquet::arrow::{ArrowWriter, ProjectionMask};
+use parquet::basic::{Compression, ZstdLevel};
+use parquet::file::metadata::ParquetMetaData;
+use parquet::file::properties::EnabledStatistics;
+use serde::{Deserialize, Serialize};
+use xlr8_bson::error::{Error, Result};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::encode;
+use super::error::bad_parquet;
+use super::properties::tuned_properties;
+use crate::block::{self, SparseBytes};
+use crate::layout::{Extras, Layout};
+use crate::sort::columns::{self, SortColumn};
+
+const WITH_RESIDUE: Extras = Extras { key: false, residue: true };
+
+/// A byte range of the file that can be read and verified alone: one for each column, then the footer.
+#[derive(Debug, Serialize)]
+pub struct Section {
+    end: usize,
+    checksum: String,
+}
+
+pub fn checksum(bytes: &[u8]) -> String {
+    format!("{:016x}", xxh3_64(bytes))
+}
+
+/// For local queries, which skip a shard by the bounds of its columns. The Parquet library computes them.
+fn write_with_statistics(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData> {
+    let properties = tuned_properties(batch.schema_ref())
+        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1).map_err(bad_parquet)?))
+        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_offset_index_disabled(true)
+        .set_max_row_group_row_count(None);
+    let options =
+        ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
+    let mut writer = ArrowWriter::try_new_with_options(file, batch.schema(), options).map_err(bad_parquet)?;
+    writer.write(batch).map_err(bad_parquet)?;
+    writer.close().map_err(bad_parquet)
+}
+
+/// The file has no Arrow schema: the manifest has the layout, and it would be most of a small shard.
+pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Result<(Vec<u8>, Vec<Section>)> {
+    let batch = match batches {
+        [only] => (*only).clone(),
+        _ => {
+            concat_batches(&layout.schema(WITH_RESIDUE), batches.iter().copied()).map_err(Error::internal)?
+        }
+    };
+    let mut file = Vec::new();
+    let mut ends = vec![0; batch.num_columns()];
+    let metadata = if statistics {
+        write_with_statistics(&batch, &mut file)?
+    } else {
+        encode::write(&batch, &mut file)?
+    };
+    for group in metadata.row_groups() {
+        for (leaf, chunk) in group.columns().iter().enumerate() {
+            let (start, length) = chunk.byte_range();
+            ends[group.schema_descr().get_column_root_idx(leaf)] = (start + length) as usize;
+        }
+    }
+    ends.push(file.len());
+    let starts = std::iter::once(&0).chain(&ends);
+    let sections = starts
+        .zip(&ends)
+        .map(|(&start, &end)| Section { end, checksum: checksum(&file[start..end]) })
+        .collect();
+    Ok((file, sections))
+}
+
+/// Reads the columns at `indices`, in that order, and then the residue if it is asked for.
+pub fn read(
+    file: Vec<u8>,
+    layout: &Layout,
+    indices: &[usize],
+    residue: bool,
+    block_bytes: usize,
+) -> Result<Vec<RecordBatch>> {
+    let options = ArrowReaderOptions::new().with_schema(layout.schema(WITH_RESIDUE));
+    let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(Bytes::from(file), options)
+        .map_err(bad_parquet)?;
+    let wanted = layout.select(indices);
+    let schema = wanted.schema(Extras { key: false, residue });
+
+    let indices: Vec<usize> =
+        indices.iter().copied().chain(residue.then_some(layout.columns.len())).collect();
+    let mut in_file_order = indices.clone();
+    in_file_order.sort_unstable();
+    let mask = ProjectionMask::roots(builder.parquet_schema(), indices.iter().copied());
+    let reader = builder
+        .with_projection(mask)
+        .with_batch_size((block_bytes / wanted.row_width()).max(1))
+        .build()
+        .map_err(bad_parquet)?;
+    reader
+        .map(|batch| {
+            let batch = batch.map_err(Error::internal)?;
+            let column =
+                |index| Arc::clone(batch.column(in_file_order.partition_point(|other| other < index)));
+            block::batch(schema.clone(), indices.iter().map(column).collect(), batch.num_rows())
+        })
+        .collect()
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ReadJob {
+    layout: Layout,
+    /// The indices of the columns to read.
+    places: Vec<usize>,
+    residue: bool,
+    block_bytes: usize,
+    /// If not empty, the blocks are one sorted run.
+    order: Vec<SortColumn>,
+}
+
+/// A shard as blocks, and the number of rows in each.
+pub fn read_blocks(job: &ReadJob, file: Vec<u8>) -> Result<(Vec<usize>, Vec<SparseBytes>)> {
+    let read_bytes = if job.order.is_empty() { job.block_bytes } else { usize::MAX };
+    let mut batches = read(file, &job.layout, &job.places, job.residue, read_bytes)?;
+    if let ([batch], [_, ..]) = (&batches[..], &job.order[..]) {
+        batches = columns::sort(batch, &job.layout.select(&job.places), &job.order, job.block_bytes)?;
+    }
+    let rows = batches.iter().map(|batch| batch.num_rows()).collect();
+    Ok((rows, batches.iter().map(block::write).collect::<Result<_>>()?))
+}

@@ -1,0 +1,69 @@
+//! A `find()` filter, evaluated on raw BSON as MongoDB 6 and 7 evaluate it.
+
+mod condition;
+mod fallible;
+mod number;
+mod operand;
+mod parse;
+mod pcre2;
+mod prune;
+mod regex;
+mod schema;
+mod traverse;
+mod type_set;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Deserialize;
+use xlr8_bson::error::{Error, Result};
+use xlr8_bson::page::{PageResult, each};
+use xlr8_bson::{Value, tag};
+
+use condition::Clause;
+pub use condition::FieldUse;
+pub use prune::Bounds;
+
+/// A filter as a job carries it: BSON, in base64.
+#[derive(Debug, Deserialize)]
+pub struct EncodedFilter(String);
+
+pub struct Matcher(Clause);
+
+impl EncodedFilter {
+    pub fn compile(&self) -> Result<Matcher> {
+        Matcher::new(&BASE64_STANDARD.decode(&self.0).map_err(Error::internal)?)
+    }
+}
+
+impl Matcher {
+    pub fn new(filter: &[u8]) -> Result<Self> {
+        let filter = Value::read(tag::DOCUMENT, filter)?.0;
+        filter.validate(0)?;
+        Ok(Self(parse::filter(filter)?))
+    }
+
+    pub fn uses(&self) -> Vec<FieldUse> {
+        let mut uses = Vec::new();
+        self.0.uses(&[], &mut uses);
+        uses
+    }
+
+    pub fn may_match<'b>(&self, bounds_of: impl Fn(&[String]) -> Option<&'b Bounds>) -> bool {
+        self.0.may_match(&bounds_of)
+    }
+
+    /// The documents that match. The others are validated here, since no later step reads them.
+    pub fn select<'a>(&self, documents: &[Value<'a>]) -> PageResult<Vec<Value<'a>>> {
+        if matches!(&self.0, Clause::All(clauses) if clauses.is_empty()) {
+            return Ok(documents.into());
+        }
+        let (mut selected, mut key) = (Vec::new(), Vec::new());
+        each(documents, |document| {
+            match self.0.matches(document, &mut key)? {
+                true => selected.push(document),
+                false => document.validate(0)?,
+            }
+            Ok(())
+        })?;
+        Ok(selected)
+    }
+}
