@@ -59,7 +59,8 @@ for (const format of ["parquet", "arrow", "arrows", "csv", "jsonl"]) {
 
 test("cancelling does not wait for a server that does not answer", async () => {
   await failing("alwaysOn", { failCommands: ["getMore"], blockConnection: true, blockTimeMS: 1500 }, async () => {
-    const cursor = slowly();
+    // One cursor, since a small range of `_id` can be read without a `getMore`.
+    const cursor = slowly().hint({ $natural: 1 });
     const reader = cursor.toStream("parquet").getReader();
     const reading = reader.read();
     await eventually(() => assert.ok(cursor.stats.fetchedRows > 0));
