@@ -171,7 +171,10 @@ test("an unknown option is a warning that names the nearest", async () => {
   const others = [
     [() => new Schema({ fields: { t: Types.Timestamp() }, timefield: "t" }), /Schema\(\).*"timefield".*"timeField"/],
     [() => clearCache({ store: memoryStore(), namspace: "a.b" }), /clearCache\(\).*"namspace".*"namespace"/],
-    [() => createProxy({ client, apiKey: "key", allow: ["a.b"], timeout: 5 }), /createProxy\(\).*"timeout".*"timeoutMs"/],
+    [
+      () => createProxy({ client, apiKey: "key", allow: ["a.b"], timeout: 5 }),
+      /createProxy\(\).*"timeout".*"timeoutMs"/,
+    ],
     [() => listCollections(uri, { db: "test" }), /listCollections\(\).*"db"/],
   ];
   for (const [call, message] of others) assert.match((await warningsOf(call)).join(), message);
