@@ -1,7 +1,7 @@
 import { type Data, DataType, type Table } from "apache-arrow";
 import { type Command, Option } from "commander";
 import { bsonTypeOf, isDate } from "../bson/values.js";
-import { csvCell } from "../output/text.js";
+import { csvCell } from "../output/csv-cell.js";
 import { columnReader, typeOfField } from "../schema/kinds/table.js";
 import { formatTable } from "./format.js";
 import { type SourceFlags, withCursor, withSource } from "./source.js";

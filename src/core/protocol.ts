@@ -182,6 +182,8 @@ export interface Tasks {
   recut: [{ layout: Layout; skip: number; sizes: number[] }, null];
   importArrow: [constants: [string, string | null][], report: { columns: Column[]; rows: number }];
   jsonLines: [null, null];
+  /** The buffers are the text, and for each cell left out of it an offset, a row and a column, of 32 bits each. */
+  csv: [{ layout: Layout; firstRow: number; maxBytes: number }, endRow: number];
   jsonToBson: [null, documents: number];
   parseValue: [text: string, null];
   inspectFilter: [Match, FieldUse[]];

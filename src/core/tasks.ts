@@ -34,6 +34,7 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
   widen: (params, block) => unpack(wasm.widen(json(params), block)),
   importArrow: (constants, ipc) => unpack(wasm.importArrow(json(constants), ipc)),
   jsonLines: (_, documents) => just(wasm.jsonLines(documents)),
+  csv: (params, block) => unpack(wasm.csv(json(params), block)),
   jsonToBson: (_, text) => unpack(wasm.jsonToBson(text)),
   parseValue: (text) => just(wasm.parseValue(text)),
   inspectFilter: (filter) => unpack(wasm.inspectFilter(json(filter))),

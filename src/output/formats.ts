@@ -12,7 +12,7 @@ import type { Scope } from "../util/scope.js";
 import { arrowBytes } from "./ipc.js";
 import type { ParquetFileSettings } from "./parquet.js";
 import { type ParquetSettings, parquetBytes } from "./parquet.js";
-import { csvBytes, jsonLines } from "./text.js";
+import { csvBytes, jsonLines, type TextSettings } from "./text.js";
 
 export const MEDIA_TYPES = {
   parquet: "application/vnd.apache.parquet",
@@ -33,7 +33,12 @@ export function brokenEnd(format: Format, code: string): Uint8Array {
   return new TextEncoder().encode(`"The export failed here: ${code}`);
 }
 
-type Writer = (rows: Rows, parquet: ParquetFileSettings, compute: Compute, scope: Scope) => AsyncIterable<Uint8Array>;
+type Writer = (
+  rows: Rows,
+  settings: ParquetFileSettings & TextSettings,
+  compute: Compute,
+  scope: Scope,
+) => AsyncIterable<Uint8Array>;
 
 /** For each format: the file extensions beside its own name, whether it is text, what it needs of the rows, and its writer. */
 export const FORMATS: Record<Format, { extensions: string[]; text?: true; needs?: OutputNeeds; write: Writer }> = {
@@ -44,7 +49,7 @@ export const FORMATS: Record<Format, { extensions: string[]; text?: true; needs?
     extensions: ["ndjson", "json"],
     text: true,
     needs: { documents: "always" },
-    write: (rows, _, compute, scope) => jsonLines(rows, compute, scope),
+    write: jsonLines,
   },
   csv: { extensions: [], text: true, write: csvBytes },
 };
@@ -58,10 +63,10 @@ export async function* bytesOf(
 ): AsyncGenerator<Uint8Array> {
   const { needs = {}, write } = FORMATS[format];
   const result = await runQuery(query, needs, run);
-  const { rowGroupBytes } = budgetOf(run.settings);
+  const { rowGroupBytes, textBytes } = budgetOf(run.settings);
   yield* write(
     { ...result, blocks: await begun(result.blocks) },
-    { ...parquet, rowGroupBytes },
+    { ...parquet, rowGroupBytes, textBytes },
     run.compute,
     run.scope,
   );

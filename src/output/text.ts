@@ -1,60 +1,105 @@
-/** JSON Lines and CSV, as streams of bytes. */
+/** JSON Lines and CSV, as streams of bytes. The core writes several blocks at once. */
 
 import type { Data } from "apache-arrow";
-import { bsonTypeOf, isDate } from "../bson/values.js";
-import { documentBytes, toBatch } from "../core/blocks.js";
+import { type Block, documentBytes, toBatch } from "../core/blocks.js";
 import { Pacer } from "../core/pacer.js";
 import type { Compute } from "../core/pool.js";
+import type { Reply } from "../core/protocol.js";
 import type { Rows } from "../execution/assemble.js";
-import { BSON } from "../runtime/bson.js";
+import { awaitedLater, inOrder, type Pending } from "../execution/ordered-queue.js";
+import type { RowReader } from "../schema/kinds/kind.js";
 import { columnReader } from "../schema/kinds/table.js";
-import { columnNames } from "../schema/layout.js";
+import { columnNames, type Layout } from "../schema/layout.js";
 import type { Scope } from "../util/scope.js";
+import { csvCell } from "./csv-cell.js";
+
+export interface TextSettings {
+  /** For the blocks that are being written and the text that waits for its reader. */
+  readonly textBytes: number;
+}
+
+/** A block and its text together, as a multiple of the block. */
+const GROWTH = 3;
+const encoder = new TextEncoder();
+
+/** `start` begins the work on a block, and returns what gives its text. */
+function writtenAhead(
+  blocks: AsyncIterable<Block>,
+  start: (block: Block) => Pending<Uint8Array>["deliver"],
+  { textBytes }: TextSettings,
+  scope: Scope,
+): AsyncIterable<Uint8Array> {
+  async function* started(): AsyncGenerator<Pending<Uint8Array>> {
+    for await (const block of blocks) yield { bytes: GROWTH * block.bytes.length, deliver: start(block) };
+  }
+  return inOrder([started], { width: 1, bytesEach: textBytes }, scope);
+}
 
 /** Relaxed Extended JSON, as `mongoexport` writes it. The blocks must hold whole documents. */
-export async function* jsonLines({ blocks }: Rows, compute: Compute, scope: Scope): AsyncGenerator<Uint8Array> {
-  for await (const block of blocks) {
-    yield* (await scope.until(compute.run("jsonLines", null, [documentBytes(block)], block.bytes.length))).buffers;
-  }
+export function jsonLines(
+  { blocks }: Rows,
+  settings: TextSettings,
+  compute: Compute,
+  scope: Scope,
+): AsyncIterable<Uint8Array> {
+  const start = (block: Block) => {
+    const reply = awaitedLater(compute.run("jsonLines", null, [documentBytes(block)], block.bytes.length));
+    return async function* () {
+      yield* (await scope.until(reply)).buffers;
+    };
+  };
+  return writtenAhead(blocks, start, settings, scope);
 }
 
-/** Quoted always. A spreadsheet would run text that starts like a formula, unless an apostrophe comes first. */
-function csvText(text: string): string {
-  return `"${/^\s*[=+\-@＝＋－＠]|^[\t\r\n]/.test(text) ? "'" : ""}${text.replaceAll('"', '""')}"`;
-}
-
-/** The driver's relaxed JSON would round these. */
-function withExactLongs(value: unknown): unknown {
-  if (bsonTypeOf(value) === "Long") return { $numberLong: String(value) };
-  if (Array.isArray(value)) return value.map(withExactLongs);
-  if (value?.constructor !== Object) return value;
-  return Object.fromEntries(Object.entries(value as object).map(([name, child]) => [name, withExactLongs(child)]));
-}
-
-export function csvCell(value: unknown): string {
-  if (value === null || value === undefined) return "";
-  if (typeof value === "string") return csvText(value);
-  if (typeof value !== "object" || /^(Long|Decimal128)$/.test(bsonTypeOf(value) ?? "")) return String(value);
-  if (isDate(value)) return value.toJSON() ?? "Invalid Date";
-  if (value instanceof BSON.ObjectId || value instanceof BSON.UUID) return csvText(value.toString());
-  return csvText(BSON.EJSON.stringify(withExactLongs(value)));
-}
-
-export async function* csvBytes({ blocks, layout }: Rows): AsyncGenerator<Uint8Array> {
-  const encoder = new TextEncoder();
+export async function* csvBytes(
+  { blocks, layout }: Rows,
+  settings: TextSettings,
+  compute: Compute,
+  scope: Scope,
+): AsyncGenerator<Uint8Array> {
   const pacer = new Pacer();
-  yield encoder.encode(`${columnNames(layout.columns).map(csvText).join(",")}\r\n`);
-  for await (const block of blocks) {
-    const { children } = toBatch(block, layout.columns.length).data;
-    const readers = layout.columns.map(({ type }, place) => columnReader(type, children[place] as Data));
-    let text = "";
-    for (let row = 0; row < block.rows; row++) {
-      // A line with nothing on it would be skipped by most readers.
-      text += `${readers.map((read) => csvCell(read(row))).join(",") || '""'}\r\n`;
-      if (!pacer.isDue() && row < block.rows - 1) continue;
-      yield encoder.encode(text);
-      text = "";
-      await pacer.pause();
-    }
+  const start = (block: Block) => {
+    const maxBytes = Math.max(GROWTH * block.bytes.length, settings.textBytes >> 3);
+    const from = (firstRow: number) =>
+      compute.run("csv", { layout, firstRow, maxBytes }, [block.bytes], block.bytes.length);
+    const first = awaitedLater(from(0));
+    return async function* () {
+      for (let row = 0; row < block.rows; ) {
+        const reply = await scope.until(row === 0 ? first : from(row));
+        yield* withGapsFilled(reply, block, layout, pacer);
+        row = reply.report;
+      }
+    };
+  };
+  yield encoder.encode(`${columnNames(layout.columns).map(csvCell).join(",")}\r\n`);
+  yield* writtenAhead(blocks, start, settings, scope);
+}
+
+/** Writes the cells that the core left out: those whose text is whatever the driver makes of them. */
+async function* withGapsFilled(
+  { buffers }: Reply<"csv">,
+  block: Block,
+  { columns }: Layout,
+  pacer: Pacer,
+): AsyncGenerator<Uint8Array> {
+  const [bytes, gapBytes] = buffers as [Uint8Array, Uint8Array];
+  if (gapBytes.length === 0) return yield bytes;
+  const gaps = new DataView(gapBytes.buffer, gapBytes.byteOffset, gapBytes.length);
+  const { children } = toBatch(block, columns.length).data;
+  const readers = columns.map(({ type }, place) => columnReader(type, children[place] as Data));
+  const decoder = new TextDecoder();
+  let [text, from] = ["", 0];
+  for (let gap = 0; gap < gaps.byteLength; gap += 12) {
+    const offset = gaps.getUint32(gap, true);
+    const read = readers[gaps.getUint32(gap + 8, true)] as RowReader;
+    const cell = csvCell(read(gaps.getUint32(gap + 4, true)));
+    // A line with nothing on it would be skipped by most readers.
+    text += decoder.decode(bytes.subarray(from, offset)) + (cell || (columns.length === 1 ? '""' : ""));
+    from = offset;
+    if (!pacer.isDue()) continue;
+    yield encoder.encode(text);
+    text = "";
+    await pacer.pause();
   }
+  yield encoder.encode(text + decoder.decode(bytes.subarray(from)));
 }

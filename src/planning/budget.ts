@@ -18,6 +18,7 @@ export function budgetOf({ memoryBytes }: { readonly memoryBytes: number }) {
     mergedBlockBytes: clamp(memoryBytes / 64, 64 << 10, 8 * MiB),
     maxColumnBytes: clamp(memoryBytes / 8, MiB, 256 * MiB),
     rowGroupBytes: clamp(memoryBytes / 8, MiB, 256 * MiB),
+    textBytes: clamp(memoryBytes / 8, 64 << 10, 96 * MiB),
   };
 }
 

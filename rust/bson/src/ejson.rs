@@ -9,9 +9,8 @@ use crate::bytes::is_utf8;
 use crate::decimal::Decimal;
 use crate::error::Result;
 use crate::object_id::object_id_hex;
+use crate::scalar_text::{self, iso_date, json_string};
 use crate::value::{Value, deeper, tag};
-
-const YEAR_10000: i64 = 253_402_300_800_000;
 
 /// A document with one of these names would read back as another type.
 pub const RESERVED_NAMES: [&[u8]; 19] = [
@@ -58,10 +57,9 @@ pub fn write_relaxed(value: Value, out: &mut Vec<u8>) -> Result<()> {
 }
 
 pub fn double_text(double: f64) -> String {
-    if double.is_infinite() {
-        return if double > 0.0 { "Infinity" } else { "-Infinity" }.into();
-    }
-    format!("{double:?}").replace("e-", "E-").replace('e', "E+")
+    let mut text = Vec::new();
+    scalar_text::double(&mut text, double);
+    String::from_utf8_lossy(&text).into()
 }
 
 fn date_text(value: Value) -> String {
@@ -124,19 +122,16 @@ impl Writer<'_> {
     }
 
     fn string(&mut self, text: &[u8]) {
-        self.text_flags.invalid_utf8 |= !is_utf8(text);
-        self.out.push(b'"');
-        for &byte in text {
-            match byte {
-                b'"' | b'\\' => self.out.extend_from_slice(&[b'\\', byte]),
-                b'\n' => self.put("\\n"),
-                b'\r' => self.put("\\r"),
-                b'\t' => self.put("\\t"),
-                ..0x20 => self.format(format_args!("\\u{byte:04x}")),
-                _ => self.out.push(byte),
-            }
-        }
-        self.out.push(b'"');
+        // Only the canonical form reports it.
+        self.text_flags.invalid_utf8 |= !self.relaxed && !is_utf8(text);
+        json_string::<false>(self.out, text);
+    }
+
+    #[inline(always)]
+    fn unescaped(&mut self, before: &str, text: &[u8], after: &str) {
+        self.put(before);
+        self.out.extend_from_slice(text);
+        self.put(after);
     }
 
     fn wrapped(&mut self, before: &str, text: &[u8], after: &str) {
@@ -173,14 +168,19 @@ impl Writer<'_> {
         self.put(open);
         for (index, element) in value.elements().enumerate() {
             let (name, child) = element?;
-            self.put(if index == 0 { "" } else { "," });
+            if index > 0 {
+                self.out.push(b',');
+            }
             if escaped {
                 self.wrapped("[", name, ",");
             } else if !is_array {
-                self.wrapped("", name, ":");
+                self.string(name);
+                self.out.push(b':');
             }
             self.value(child, depth)?;
-            self.put(if escaped { "]" } else { "" });
+            if escaped {
+                self.out.push(b']');
+            }
         }
         self.put(close);
         Ok(())
@@ -188,18 +188,27 @@ impl Writer<'_> {
 
     #[inline(never)]
     fn scalar(&mut self, value: Value) -> Result<()> {
+        if self.relaxed
+            && let Some((milliseconds, rest)) = value.time()
+            && let Some(iso) = iso_date(milliseconds)
+        {
+            match rest {
+                0 => self.unescaped(r#"{"$date":""#, &iso, r#""}"#),
+                _ => self.unescaped(r#"{"$date":""#, date_text(value).as_bytes(), r#""}"#),
+            }
+            return Ok(());
+        }
         match value.tag {
             tag::STRING => self.string(value.text()),
-            tag::DOUBLE if self.relaxed && value.f64().is_finite() => self.put(&double_text(value.f64())),
+            tag::DOUBLE if self.relaxed && value.f64().is_finite() => {
+                scalar_text::double(self.out, value.f64())
+            }
             // Most readers of JSON would round a larger integer.
             tag::INT32 | tag::INT64
                 if self.relaxed
                     && value.integer().is_some_and(|integer| integer.unsigned_abs() < 1 << 53) =>
             {
-                self.format(format_args!("{}", value.integer().unwrap_or_default()));
-            }
-            _ if self.relaxed && value.time().is_some_and(|(time, _)| (0..YEAR_10000).contains(&time)) => {
-                self.wrapped(r#"{"$date":"#, date_text(value).as_bytes(), "}");
+                scalar_text::integer(self.out, value.integer().unwrap_or_default());
             }
             tag::DOUBLE => self.format(format_args!(r#"{{"$numberDouble":"{}"}}"#, double_text(value.f64()))),
             tag::INT32 => self.format(format_args!(r#"{{"$numberInt":"{}"}}"#, value.i32())),
@@ -209,7 +218,7 @@ impl Writer<'_> {
                 self.format(format_args!(r#"{{"$numberDecimal":"{}"}}"#, Decimal::from_bytes(value.fixed())));
             }
             tag::BOOL => self.put(if value.bool() { "true" } else { "false" }),
-            tag::OBJECT_ID => self.wrapped(r#"{"$oid":"#, &object_id_hex(value.fixed()), "}"),
+            tag::OBJECT_ID => self.unescaped(r#"{"$oid":""#, &object_id_hex(value.fixed()), r#""}"#),
             tag::CODE => self.wrapped(r#"{"$code":"#, value.text(), "}"),
             tag::SYMBOL => self.wrapped(r#"{"$symbol":"#, value.text(), "}"),
             tag::BINARY => {

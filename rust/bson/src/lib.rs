@@ -11,6 +11,7 @@ pub mod json;
 mod object_id;
 pub mod page;
 pub mod path;
+pub mod scalar_text;
 mod value;
 pub mod write;
 

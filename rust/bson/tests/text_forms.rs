@@ -7,7 +7,7 @@ use bson::{Bson, Decimal128};
 use random::{Random, bytes_of};
 use xlr8_bson::decimal::Decimal;
 use xlr8_bson::json::parse_any;
-use xlr8_bson::{Value, ejson, object_id_from_hex, object_id_hex, tag};
+use xlr8_bson::{Value, ejson, object_id_from_hex, object_id_hex, scalar_text, tag};
 
 #[test]
 fn extended_json_reads_back_here_and_in_another_parser() {
@@ -37,4 +37,36 @@ fn decimals_and_object_ids_are_spelt_as_the_bson_crate_spells_them() {
         assert_eq!(object_id_hex(id), bson::oid::ObjectId::from(id).to_hex().as_bytes());
         assert_eq!(object_id_from_hex(&object_id_hex(id)), Some(id));
     }
+}
+
+#[test]
+fn doubles_have_the_digits_that_the_standard_library_prints() {
+    let mut random = Random(4 << 32);
+    for _ in 0..50_000 {
+        let whole = (random.next() as i64 >> random.below(64)) as f64;
+        // Halves and quarters of large integers lie midway between two shortest forms.
+        let divisors = [1.0, 10f64.powi(random.below(20) as i32), 2f64.powi(random.below(40) as i32)];
+        for double in
+            divisors.map(|divisor| whole / divisor).into_iter().chain([f64::from_bits(random.next())])
+        {
+            assert_eq!(
+                ejson::double_text(double),
+                format!("{double:?}").replace("e-", "E-").replace('e', "E+")
+            );
+        }
+    }
+}
+
+#[test]
+fn dates_read_back_in_the_bson_crate() {
+    let mut random = Random(5 << 32);
+    for _ in 0..20_000 {
+        let time = (random.next() % 253_402_300_800_000) as i64;
+        let text = scalar_text::iso_date(time).unwrap();
+        assert_eq!(
+            bson::DateTime::parse_rfc3339_str(str::from_utf8(&text).unwrap()).unwrap().timestamp_millis(),
+            time
+        );
+    }
+    assert_eq!([-1, 253_402_300_800_000].map(scalar_text::iso_date), [None, None]);
 }

@@ -124,6 +124,13 @@ pub fn json_lines(documents: &[u8]) -> Result<Vec<u8>> {
     Ok(text::json_lines(documents)?)
 }
 
+/// The report is the row at which the text ends. The buffers are the text and its gaps.
+#[wasm_bindgen]
+pub fn csv(job: &str, block: Vec<u8>) -> Result<Reply> {
+    let text::Csv { text, gaps, end_row } = text::csv(&parse(job)?, block)?;
+    Reply::new(&end_row, [text, gaps.as_flattened().iter().flat_map(|number| number.to_le_bytes()).collect()])
+}
+
 /// Collects the blocks that `recut` joins.
 #[wasm_bindgen]
 #[derive(Default)]

@@ -16,7 +16,7 @@ use super::bool::BoolType;
 use super::float::FloatType;
 use super::int::IntType;
 use super::object_id::{ObjectIdType, put_object_id};
-use super::scalar::{Scalar, Stored};
+use super::scalar::{Cell, Scalar, Stored};
 use super::string::{StringType, put_string};
 use super::timestamp::{TimestampType, Unit};
 use crate::buffers::{Bits, Booleans, Buffers, Bytes, Numbers};
@@ -155,6 +155,24 @@ impl Scalar for AnyType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_struct().columns()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        let (index, child) = view.iter().enumerate().find(|(_, child)| child.is_valid(row))?;
+        let text = || child.as_string::<i32>().value(row);
+        Some(match index {
+            0 => Cell::Double(child.as_primitive::<Float64Type>().value(row)),
+            1 => Cell::Integer(child.as_primitive::<Int32Type>().value(row).into()),
+            2 => Cell::Integer(child.as_primitive::<Int64Type>().value(row)),
+            3 => Cell::Text(text()),
+            4 => Cell::ObjectId(text().as_bytes().try_into().ok()?),
+            5 => Cell::Decimal(Decimal::parse(text())?),
+            10 => Cell::Bool(child.as_boolean().value(row)),
+            11 => Cell::Date(child.as_primitive::<TimestampMillisecondType>().value(row)),
+            12 => Cell::Null,
+            _ => return None,
+        })
     }
 
     #[inline(never)]

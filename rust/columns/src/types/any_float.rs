@@ -8,7 +8,7 @@ use xlr8_bson::error::Result;
 use xlr8_bson::{Value, tag};
 
 use super::float::FloatType;
-use super::scalar::{Scalar, Stored};
+use super::scalar::{Cell, Scalar, Stored};
 use crate::buffers::Numbers;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,6 +46,11 @@ impl Scalar for AnyFloatType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         FloatType::view(column)
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        Some(Cell::Double(view[row]))
     }
 
     fn rebuild(

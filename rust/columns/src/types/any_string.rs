@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use xlr8_bson::error::Result;
 use xlr8_bson::{Value, ejson, tag};
 
-use super::scalar::{Scalar, Stored};
+use super::scalar::{Cell, Scalar, Stored};
 use super::string::StringType;
 use crate::buffers::Bytes;
 
@@ -42,6 +42,11 @@ impl Scalar for AnyStringType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         StringType::view(column)
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        Some(Cell::Text(view.value(row)))
     }
 
     fn rebuild(

@@ -8,7 +8,7 @@ use xlr8_bson::error::Result;
 use xlr8_bson::write::put;
 use xlr8_bson::{Value, tag};
 
-use super::scalar::{Bound, Observed, Scalar, Stored, store_exact, take_fixed};
+use super::scalar::{Bound, Cell, Observed, Scalar, Stored, store_exact, take_fixed};
 use crate::buffers::Booleans;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,6 +54,11 @@ impl Scalar for BoolType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_boolean()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        Some(Cell::Bool(view.value(row)))
     }
 
     #[inline]

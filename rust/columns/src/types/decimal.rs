@@ -11,7 +11,7 @@ use xlr8_bson::write::put;
 use xlr8_bson::{Value, tag};
 
 use super::arrow_values::integer_at;
-use super::scalar::{Observed, Scalar, Stored};
+use super::scalar::{Cell, Observed, Scalar, Stored};
 use crate::buffers::Numbers;
 
 const MAX_PRECISION: u8 = 38;
@@ -73,6 +73,13 @@ impl Scalar for DecimalType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_primitive::<Decimal128Type>().values()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        // The driver rounds what has more digits than BSON's 34.
+        (view[row].unsigned_abs() < LIMITS[34])
+            .then(|| Cell::Decimal(Decimal::Finite(self.value_of(view[row]))))
     }
 
     #[inline(never)]

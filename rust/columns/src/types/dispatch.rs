@@ -152,7 +152,7 @@ macro_rules! column_types {
             }
         }
 
-        /// A scalar column that documents are being rebuilt from.
+        /// A scalar column that is being read row by row.
         #[repr(u8)]
         pub enum View<'a> {
             $($name(&'a $scalar, <$scalar as Scalar>::View<'a>),)*
@@ -163,6 +163,13 @@ macro_rules! column_types {
                 match r#type {
                     $(Type::$name(scalar) => Some(Self::$name(scalar, <$scalar>::view(column))),)*
                     _ => None,
+                }
+            }
+
+            #[inline(always)]
+            pub fn cell(&self, row: usize) -> Option<Cell<'a>> {
+                match self {
+                    $(Self::$name(scalar, view) => scalar.cell(view, row),)*
                 }
             }
 

@@ -11,7 +11,7 @@ use xlr8_bson::write::put;
 use xlr8_bson::{Value, exact_double, tag};
 
 use super::arrow_values::double_at;
-use super::scalar::{Bound, Observed, Scalar, Stored, store_exact, take_fixed};
+use super::scalar::{Bound, Cell, Observed, Scalar, Stored, store_exact, take_fixed};
 use crate::buffers::Numbers;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -69,6 +69,11 @@ impl Scalar for FloatType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_primitive::<Float64Type>().values()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        Some(Cell::Double(view[row]))
     }
 
     #[inline]

@@ -18,7 +18,7 @@ mod timestamp;
 mod uuid;
 
 pub use binary::BinaryType;
-pub use scalar::{Bound, Observed, Scalar, Stored};
+pub use scalar::{Bound, Cell, Observed, Scalar, Stored};
 pub use string::StringType;
 pub use timestamp::{NANOSECONDS_PER_DAY, TimestampType, Unit};
 

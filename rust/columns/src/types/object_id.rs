@@ -10,7 +10,7 @@ use xlr8_bson::write::put;
 use xlr8_bson::{Value, object_id_from_hex, object_id_hex, tag};
 
 use super::arrow_values::{EXTENSION_NAME, metadata, slice_at, text_at};
-use super::scalar::{Bound, Observed, Scalar, Stored, store_exact, take_fixed};
+use super::scalar::{Bound, Cell, Observed, Scalar, Stored, store_exact, take_fixed};
 use crate::buffers::Bytes;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,6 +62,11 @@ impl Scalar for ObjectIdType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_string()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        view.value(row).as_bytes().try_into().ok().map(Cell::ObjectId)
     }
 
     #[inline]

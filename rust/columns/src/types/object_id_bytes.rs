@@ -6,11 +6,11 @@ use arrow_schema::{DataType, Field};
 use serde::{Deserialize, Serialize};
 use xlr8_bson::error::Result;
 use xlr8_bson::write::put;
-use xlr8_bson::{Value, tag};
+use xlr8_bson::{Value, object_id_hex, tag};
 
 use super::arrow_values::bytes_at;
 use super::object_id::is_object_id;
-use super::scalar::{Bound, Scalar, Stored, store_exact};
+use super::scalar::{Bound, Cell, Scalar, Stored, store_exact};
 use crate::buffers::FixedBytes;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,6 +37,11 @@ impl Scalar for ObjectIdBytesType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_fixed_size_binary()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        view.value(row).try_into().ok().map(|id| Cell::ObjectId(object_id_hex(id)))
     }
 
     fn rebuild(

@@ -4,6 +4,7 @@ use arrow_array::ArrayRef;
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field};
 use xlr8_bson::Value;
+use xlr8_bson::decimal::Decimal;
 use xlr8_bson::error::Result;
 
 use crate::buffers::Buffers;
@@ -44,6 +45,21 @@ pub enum Bound<'a> {
     Time(i128),
     Bytes(&'a [u8]),
     FixedBytes(&'a [u8]),
+}
+
+/// One value of a column, as the CSV writer takes it.
+pub enum Cell<'a> {
+    Null,
+    Bool(bool),
+    Integer(i64),
+    Double(f64),
+    Text(&'a str),
+    /// Milliseconds since 1970.
+    Date(i64),
+    /// In hex.
+    ObjectId([u8; 24]),
+    Decimal(Decimal),
+    Uuid([u8; 16]),
 }
 
 /// A scalar column type. The fields of the implementing struct are the type's parameters, as they appear in JSON.
@@ -115,6 +131,11 @@ pub trait Scalar: Sized {
         residue: &mut &[u8],
         out: &mut Vec<u8>,
     ) -> Option<u8>;
+
+    /// The value in a row that is not null. With `None`, TypeScript writes its CSV, which is slower.
+    fn cell<'a>(&self, _view: &Self::View<'a>, _row: usize) -> Option<Cell<'a>> {
+        None
+    }
 
     /// A value that sorts like the one that was stored in this row, which is not null.
     fn sort_value(&self, _column: &ArrayData, _row: usize, _out: &mut Vec<u8>) -> Option<u8> {

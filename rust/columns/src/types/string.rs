@@ -10,7 +10,7 @@ use xlr8_bson::write;
 use xlr8_bson::{Value, is_utf8, tag};
 
 use super::arrow_values::{slice_at, text_at};
-use super::scalar::{Bound, Observed, Scalar, Stored};
+use super::scalar::{Bound, Cell, Observed, Scalar, Stored};
 use crate::buffers::Bytes;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -70,6 +70,11 @@ impl Scalar for StringType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_string()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        Some(Cell::Text(view.value(row)))
     }
 
     #[inline]

@@ -10,7 +10,7 @@ use xlr8_bson::write::{self, put};
 use xlr8_bson::{Value, tag};
 
 use super::arrow_values::integer_at;
-use super::scalar::{Bound, Observed, Scalar, Stored, store_exact, take_fixed};
+use super::scalar::{Bound, Cell, Observed, Scalar, Stored, store_exact, take_fixed};
 use crate::buffers::Numbers;
 
 pub const NANOSECONDS_PER_DAY: i128 = 86_400_000_000_000;
@@ -131,6 +131,11 @@ impl Scalar for TimestampType {
     fn view(column: &ArrayRef) -> Self::View<'_> {
         let data = column.to_data();
         ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len())
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        Some(Cell::Date(self.unit.milliseconds(view[row])))
     }
 
     #[inline]

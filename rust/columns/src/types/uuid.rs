@@ -9,7 +9,7 @@ use xlr8_bson::{UUID_SUBTYPE, Value, tag};
 
 use super::arrow_values::{EXTENSION_NAME, bytes_at, metadata};
 use super::binary::{data_of, put_binary};
-use super::scalar::{Observed, Scalar, Stored, store_exact};
+use super::scalar::{Cell, Observed, Scalar, Stored, store_exact};
 use crate::buffers::FixedBytes;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
@@ -45,6 +45,11 @@ impl Scalar for UuidType {
 
     fn view(column: &ArrayRef) -> Self::View<'_> {
         column.as_fixed_size_binary()
+    }
+
+    #[inline]
+    fn cell<'a>(&self, view: &Self::View<'a>, row: usize) -> Option<Cell<'a>> {
+        view.value(row).try_into().ok().map(Cell::Uuid)
     }
 
     fn rebuild(

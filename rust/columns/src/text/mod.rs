@@ -1,8 +1,13 @@
 //! Rows as text.
 
+mod cells;
+mod csv;
+
 use xlr8_bson::ejson;
 use xlr8_bson::error::Result;
 use xlr8_bson::page::{self, Framing};
+
+pub use csv::{Csv, CsvJob, csv};
 
 /// One line of relaxed Extended JSON for each of the documents, which lie back to back.
 pub fn json_lines(documents: &[u8]) -> Result<Vec<u8>> {
