@@ -80,6 +80,8 @@ function smallQueries(read, step = 60) {
 const smallTable = (options) => async (filter) => (await table({ schema, ...options }, filter)).rows;
 const wholeDump = () => fromFile(dumpPath, { schema: schemaWithId });
 const converted = join(folder, "converted");
+const dumpTo = (format) => async () =>
+  writeFile(converted, (await open(dumpPath, { schema: schemaWithId })).find().toStream(format));
 const month = (day) => between(START + day * DAY, START + (day + 30) * DAY);
 const fill = () => table({ schema });
 const large = join(folder, "large.bson");
@@ -105,6 +107,9 @@ const CASES = {
   smallHit: smallQueries(smallTable(), 0),
   smallUncached: smallQueries(smallTable({ cache: false })),
   dump: [wholeDump],
+  dumpParquet: [dumpTo("parquet")],
+  dumpCsv: [dumpTo("csv")],
+  dumpJsonl: [dumpTo("jsonl")],
   dumpWarm: [wholeDump, wholeDump],
   dumpInferred: [() => fromFile(dumpPath)],
   dumpThree: [() => fromFile(dumpPath, { schema: threeFields })],
@@ -130,6 +135,7 @@ const CASES = {
 
 const [timed, before] = CASES[name];
 rmSync(dir, { recursive: true, force: true });
+rmSync(converted, { force: true });
 await before?.();
 let [lastTick, latest] = [performance.now(), 0];
 const ticker = setInterval(() => {

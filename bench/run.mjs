@@ -32,8 +32,8 @@ const CASES = [
   { id: "cold", label: "xlr8-wasm, cold, cache writing on", against: "drain" },
   { id: "uncached", label: "xlr8-wasm, cache off", against: "drain" },
   { id: "driver", label: "Driver toArray()", against: "cold" },
-  { id: "xlr8", label: "Python XLR8, cold", against: "cold", python: true, on: FLAT },
-  { id: "pymongoarrow", label: "PyMongoArrow", against: "cold", python: true, on: FLAT },
+  { id: "xlr8", label: "Python XLR8, cold", against: "cold", python: "peers", on: FLAT },
+  { id: "pymongoarrow", label: "PyMongoArrow", against: "cold", python: "peers", on: FLAT },
   { id: "farCold", label: "xlr8-wasm, cold, 20 ms each way", variants: ["cold"], against: "cold", far: true, on: FLAT },
   {
     id: "farXlr8",
@@ -41,7 +41,7 @@ const CASES = [
     variants: ["xlr8"],
     against: "farCold",
     far: true,
-    python: true,
+    python: "peers",
     on: FLAT,
   },
   { id: "three", label: "xlr8-wasm, cold, three fields", against: "drain", on: ["orders"] },
@@ -52,18 +52,27 @@ const CASES = [
   { id: "declared", label: "xlr8-wasm, cold, every field declared", against: "drain" },
   { id: "inferred", label: "xlr8-wasm, cold, inferred", against: "declared" },
   { id: "hit", label: "xlr8-wasm, cache hit", against: "drain" },
-  { id: "xlr8Hit", label: "Python XLR8, cache hit", against: "hit", python: true, on: FLAT },
+  { id: "xlr8Hit", label: "Python XLR8, cache hit", against: "hit", python: "peers", on: FLAT },
   { id: "sortedHit", label: "xlr8-wasm, hit sorted by two keys", against: "drain" },
   {
     id: "xlr8SortedHit",
     label: "Python XLR8, hit sorted by two keys",
     against: "sortedHit",
-    python: true,
+    python: "peers",
     on: FLAT,
   },
   { id: "month", label: "30 days, cold", against: "drain", on: ["candles"] },
   { id: "slid", label: "30 days, slid by one", against: "month", on: ["candles"] },
-  { id: "dump", label: "Dump to Arrow", file: true },
+  ...[
+    ["dump", "chdbArrow", "Arrow"],
+    ["dumpParquet", "chdbParquet", "Parquet"],
+    ["dumpCsv", "chdbCsv", "CSV"],
+    ["dumpJsonl", "chdbJsonl", "JSON Lines"],
+  ].flatMap(([id, peer, output]) => [
+    { id, label: `Dump to ${output}`, against: peer, file: true },
+    // It cannot read the other workloads' mixed types and decimals.
+    { id: peer, label: "chDB, the same", python: "chdb", file: true, on: ["candles"] },
+  ]),
   { id: "dumpWarm", label: "Dump to Arrow, workers already warm", against: "dump", file: true },
   { id: "dumpInferred", label: "Dump to Arrow, inferred", against: "dump", file: true },
   { id: "jsBson", label: "Dump decoded by js-bson", against: "dump", file: true },
@@ -80,16 +89,21 @@ const CASES = [
   { id: "largeParquet", label: "20× the rows to Parquet in 256 MB, inferred", once: true, copies: 20 },
 ].filter(({ id }) => !flags.only || flags.only.split(",").includes(id));
 
-function peersPython() {
+const PYTHONS = {
+  peers: { script: "peers.py", packages: ["xlr8==0.1.10", "pymongoarrow"] },
+  chdb: { script: "chdb_peer.py", packages: ["chdb==4.5.*", "pyarrow"] },
+};
+
+function pythonFor(name) {
   try {
-    return CASES.some((one) => one.python) && findPython("peers", ["xlr8==0.1.10", "pymongoarrow"]);
+    return CASES.some((one) => one.python === name) && findPython(name, PYTHONS[name].packages);
   } catch (error) {
-    console.error(`The Python peers are left out, as they could not be installed: ${error.message}`);
+    console.error(`${PYTHONS[name].packages.join(" and ")} could not be installed, and are left out: ${error.message}`);
   }
 }
 
-function runOnce(name, { python: isPython, far }, workload) {
-  const [program, script] = isPython ? [python, "peers.py"] : [process.execPath, "case.mjs"];
+function runOnce(name, { python, far }, workload) {
+  const [program, script] = python ? [pythons[python], PYTHONS[python].script] : [process.execPath, "case.mjs"];
   const parameters = [
     fileURLToPath(new URL(script, import.meta.url)),
     name,
@@ -144,7 +158,7 @@ function describe(one, result, results) {
   return `| ${[one.label, seconds.toFixed(2), best.toFixed(2), ratio, peakMb.toFixed(0), notes.filter(Boolean).join("; ")].join(" | ")} |`;
 }
 
-const python = peersPython();
+const pythons = Object.fromEntries(Object.keys(PYTHONS).map((name) => [name, pythonFor(name)]));
 const folder = mkdtempSync(join(tmpdir(), "xlr8-bench-"));
 const server = flags.uri
   ? { uri: flags.uri }
@@ -159,7 +173,8 @@ try {
   console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}, MongoDB ${version}`);
   for (const workload of flags.workload?.split(",") ?? Object.keys(workloads)) {
     const cases = CASES.filter(
-      (one) => (python || !one.python) && (one.on ?? [one.copies ? "candles" : workload]).includes(workload),
+      (one) =>
+        (!one.python || pythons[one.python]) && (one.on ?? [one.copies ? "candles" : workload]).includes(workload),
     );
     const count = rows * (workloads[workload].share ?? 1);
     await load(db, workload, count);
