@@ -82,6 +82,11 @@ export function checksum(bytes: Uint8Array | number[]): string;
 export function convert(job: string, input: Uint8Array | number[]): Reply;
 
 /**
+ * The report is the row at which the text ends. The buffers are the text and its gaps.
+ */
+export function csv(job: string, block: Uint8Array | number[]): Reply;
+
+/**
  * The digest of the first `count` documents of a page.
  */
 export function digest(bytes: Uint8Array | number[], framing: string, count: number): bigint;
@@ -131,6 +136,7 @@ export interface InitOutput {
     readonly blocks_recut: (a: number, b: number, c: number) => [number, number, number];
     readonly checksum: (a: number, b: number) => [number, number];
     readonly convert: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly csv: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly digest: (a: number, b: number, c: number, d: number, e: number) => [bigint, number, number];
     readonly distinct_add: (a: number, b: number, c: number) => [number, number, number];
     readonly distinct_finish: (a: number) => [number, number, number, number];

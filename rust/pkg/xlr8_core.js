@@ -414,6 +414,31 @@ export function convert(job, input) {
 }
 
 /**
+ * The report is the row at which the text ends. The buffers are the text and its gaps.
+ * @param {string} job
+ * @param {Uint8Array | number[]} block
+ * @returns {Reply}
+ */
+export function csv(job, block) {
+    let ptr0, len0, ptr1, len1;
+    try {
+        ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        len0 = WASM_VECTOR_LEN;
+        ptr1 = passArray8ToWasm0(block, wasm.__wbindgen_malloc);
+        len1 = WASM_VECTOR_LEN;
+    } catch (e) {
+        if (ptr1) { wasm.__wbindgen_free(ptr1, len1 * 1, 1); }
+        if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
+        throw e;
+    }
+    const ret = wasm.csv(ptr0, len0, ptr1, len1);
+    if (ret[2]) {
+        throw takeFromExternrefTable0(ret[1]);
+    }
+    return Reply.__wrap(ret[0]);
+}
+
+/**
  * The digest of the first `count` documents of a page.
  * @param {Uint8Array | number[]} bytes
  * @param {string} framing
