@@ -12,6 +12,8 @@ const OUTPUTS = {
   "batches()": (cursor, options) => cursor.batches(options),
   "documents()": (cursor, options) => cursor.documents(options),
   "an Arrow stream": (cursor, options) => cursor.toStream("arrows", options),
+  CSV: (cursor, options) => cursor.toStream("csv", options),
+  "JSON Lines": (cursor, options) => cursor.sort({ pad: 1 }).toStream("jsonl", options),
 };
 
 for (const [name, output] of Object.entries(OUTPUTS)) {
@@ -29,16 +31,17 @@ for (const [name, output] of Object.entries(OUTPUTS)) {
   });
 }
 
-// CSV is made row by row, so it must also give turns inside one block. Cloudflare's clock stands still meanwhile.
+// The core leaves dates before 1970 to the calling thread, which must also give turns inside one block of them.
+// Cloudflare's clock stands still meanwhile.
 for (const [clock, stepMs, mostRows] of [
   ["runs", 1, 100],
   ["stands still", 0, 4000],
 ]) {
   test(`the event loop gets turns inside a block of CSV where the clock ${clock}, and no row is lost`, async (t) => {
-    const count = 12_345;
+    const dates = times(12_345, (index) => new Date(-1 - index));
     const cursor = (
       await openDump(
-        times(count, (_id) => ({ _id })),
+        dates.map((_id) => ({ _id })),
         { workers: 0 },
       )
     ).find();
@@ -53,6 +56,6 @@ for (const [clock, stepMs, mostRows] of [
       assert.ok(rowsSinceTurn <= mostRows, `${rowsSinceTurn} rows with no turn between them`);
       text += lines;
     }
-    assert.deepEqual(text.split("\r\n"), ['"_id"', ...times(count, String), ""]);
+    assert.deepEqual(text.split("\r\n"), ['"_id"', ...dates.map((date) => date.toJSON()), ""]);
   });
 }
