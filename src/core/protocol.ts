@@ -6,6 +6,7 @@ import type { SortField } from "../query/sort.js";
 import type { PortQueue } from "../runtime/port-queue.js";
 import type { Column, Layout, Style } from "../schema/layout.js";
 import type { Path } from "../schema/paths.js";
+import type { BucketInput } from "./buckets.js";
 
 export type Framing = "array" | "sequence";
 
@@ -35,8 +36,15 @@ export interface Decoding {
   maxColumnBytes: number;
 }
 
+/** Text fields that every row of a file has: the Hive partition keys in its path. */
+export type Constants = [name: string, value: string | null][];
+
 export interface ConvertParams extends Decoding {
-  input: { kind: "page"; framing: Framing } | { kind: "shard"; layout: Layout };
+  input:
+    | { kind: "page"; framing: Framing }
+    | { kind: "shard"; layout: Layout }
+    | { kind: "arrow"; constants: Constants }
+    | BucketInput;
   /** Only the documents that match count, also for `skip` and `take`. */
   filter?: Match;
   skip: number;

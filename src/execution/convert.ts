@@ -60,7 +60,9 @@ const bsonBytesOf = (page: Page): number => (page.kind === "bson" ? page.bytes.l
 
 /** Tells the core which kind of page it is given. */
 function inputOf(page: Page): ConvertParams["input"] {
-  return page.kind === "bson" ? { kind: "page", framing: page.framing } : { kind: "shard", layout: page.layout };
+  if (page.kind === "bson") return { kind: "page", framing: page.framing };
+  if (page.kind === "columns") return { kind: "shard", layout: page.layout };
+  return page.kind === "arrow" ? { kind: "arrow", constants: page.constants } : page.input;
 }
 
 async function callCore({ page, params, bsonBytes, queued }: Work, compute: Compute, scope: Scope) {

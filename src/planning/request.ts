@@ -64,6 +64,8 @@ export interface Request {
   readonly columns: Columns;
   readonly asDocuments: boolean;
   readonly partition: Partitioning | undefined;
+  /** The top-level fields that the output, its order and its partitions need; undefined if they need all. */
+  readonly fields: readonly string[] | undefined;
 }
 
 export function regionOf(request: Request): Region {
@@ -98,6 +100,17 @@ function asLocal(query: Query): Query {
   const [first, ...others] = parseSort(query.sort);
   const isNatural = first?.[0] === "$natural" && first[1] === 1 && others.length === 0;
   return { ...query, sort: isNatural ? undefined : query.sort, limit: query.limit && Math.abs(query.limit) };
+}
+
+function fieldsNeeded(request: Omit<Request, "fields">, needs: OutputNeeds): string[] | undefined {
+  const { columns, projection, sortFields = [], partition, timeField } = request;
+  const narrowing = needs.only ?? projection;
+  const declared = columns.kind === "declared" && !needs.raw && !request.asDocuments ? columns.layout : undefined;
+  const shown = declared?.columns.map(({ path }) => path) ?? (narrowing?.include ? narrowing.paths : undefined);
+  if (!shown) return undefined;
+  const keys = [...sortFields.map(({ path }) => path), ...(partition?.by ?? []), partition?.windows?.path ?? []];
+  const time = timeField === undefined ? [] : timeField.split(".");
+  return [...new Set([...shown, ...keys, time].flatMap((path) => path.slice(0, 1)))];
 }
 
 export async function requestOf(
@@ -138,7 +151,7 @@ export async function requestOf(
       ? splitTimeRange(filter, timeField)
       : undefined;
   const { everyMs, by } = needs.partition ?? {};
-  return {
+  const request: Omit<Request, "fields"> = {
     query,
     filter,
     pipeline: query.pipeline && [...query.pipeline, ...(narrowing ? [{ $match: narrowing }] : [])],
@@ -160,4 +173,5 @@ export async function requestOf(
       open: !declared,
     },
   };
+  return { ...request, fields: fieldsNeeded(request, needs) };
 }

@@ -125,6 +125,7 @@ function sharedRead(
   const { pageBytes } = budgetOf(settings);
   return {
     ...pushdown.read,
+    fields: decisions.request.fields,
     pageBytes,
     pageRows: Math.ceil(pageBytes / (facts?.averageBytes ?? GUESSED_DOCUMENT_BYTES)),
     // Short runs are quicker while one pass can merge them all, which it can up to nearly four times the memory.

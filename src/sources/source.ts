@@ -1,8 +1,9 @@
 /** What every source gives: pages of BSON or of columns. A server can also be asked about its data, to split and cache it. */
 
 import type { Document } from "../bson/values.js";
+import type { BucketInput } from "../core/buckets.js";
 import type { Compute } from "../core/pool.js";
-import type { FieldUse, Framing, Match } from "../core/protocol.js";
+import type { Constants, FieldUse, Framing, Match } from "../core/protocol.js";
 import type { ClusterTime } from "../query/cluster-time.js";
 import type { Access } from "../query/explain.js";
 import type { Filter } from "../query/filter.js";
@@ -34,7 +35,21 @@ export interface ColumnPage extends PageBase {
   readonly bsonBytes: number;
 }
 
-export type Page = BsonPage | ColumnPage;
+/** Rows of a Parquet file, as an Arrow IPC stream in the file's own types. */
+export interface ArrowPage extends PageBase {
+  readonly kind: "arrow";
+  readonly constants: Constants;
+  readonly bsonBytes: number;
+}
+
+/** Buckets of a time series, as they are stored. */
+export interface BucketPage extends PageBase {
+  readonly kind: "buckets";
+  readonly input: BucketInput;
+  readonly bsonBytes: number;
+}
+
+export type Page = BsonPage | ColumnPage | ArrowPage | BucketPage;
 
 /** One cursor's worth of work, as plain data. */
 export interface Read {
@@ -43,6 +58,8 @@ export interface Read {
   readonly pipeline?: readonly Document[];
   /** Where there is no server: the filter that the core will apply. A source may skip what cannot match it. */
   readonly match?: Match;
+  /** The top-level fields that are looked at, beside those of the filter. A source may leave out the others. */
+  readonly fields?: readonly string[];
   readonly projection?: unknown;
   readonly sort?: readonly SortEntry[];
   readonly skip?: number;

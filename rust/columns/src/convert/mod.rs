@@ -1,6 +1,7 @@
 //! The job that workers do: a page of BSON, or a cached shard, in; blocks of the wanted columns out, and a
 //! shard for the cache if one is asked for.
 
+mod buckets;
 mod order;
 mod partition;
 mod summary;
@@ -31,6 +32,7 @@ use summary::{IdRange, PageSummary, TimeBounds, TimeFilter};
 pub enum Input {
     Page { framing: Framing },
     Shard { layout: Layout },
+    Buckets(buckets::BucketInput),
 }
 
 /// Columns that are given, or inferred from the page alone.
@@ -138,18 +140,22 @@ fn document_column(documents: &[Value]) -> ArrayRef {
 }
 
 pub fn convert(job: &ConvertJob, input: Vec<u8>) -> Result<Converted> {
-    let (page, framing) = match &job.input {
-        Input::Page { framing } => (input, *framing),
+    match &job.input {
+        Input::Page { framing } => convert_page(job, &input, *framing),
         Input::Shard { layout } => {
             let indices: Vec<usize> = (0..layout.columns.len()).collect();
             let batches = shard::read(input, layout, &indices, true, usize::MAX)?;
             let rebuilt = batches.first().map(|batch| rebuild::documents(batch, layout, false));
-            (rebuilt.transpose()?.unwrap_or_default(), Framing::Sequence)
+            convert_page(job, &rebuilt.transpose()?.unwrap_or_default(), Framing::Sequence)
         }
-    };
-    let mut all = page::documents(&page, framing)?;
+        Input::Buckets(buckets) => buckets::convert(job, buckets, input),
+    }
+}
+
+fn convert_page(job: &ConvertJob, page: &[u8], framing: Framing) -> Result<Converted> {
+    let mut all = page::documents(page, framing)?;
     if let Some(filter) = &job.filter {
-        all = filter.compile()?.select(&all).map_err(|failure| failure.located(&page, &all))?;
+        all = filter.compile()?.select(&all).map_err(|failure| failure.located(page, &all))?;
     }
     let wanted = all.get(job.skip..).unwrap_or_default();
     let wanted = &wanted[..job.take.map_or(wanted.len(), |take| take.min(wanted.len()))];
@@ -158,9 +164,9 @@ pub fn convert(job: &ConvertJob, input: Vec<u8>) -> Result<Converted> {
     let (mut taken, mut digest) = (wanted.len(), None);
     loop {
         let summary = PageSummary::of(&wanted[..taken], with_ids, job.time_path.as_deref());
-        let summary = summary.map_err(|failure| failure.located(&page, wanted))?;
+        let summary = summary.map_err(|failure| failure.located(page, wanted))?;
         let digest = *digest.get_or_insert(summary.digest);
-        match job.convert(&page, &wanted[..taken], &summary)? {
+        match job.convert(page, &wanted[..taken], &summary)? {
             Some(mut converted) => {
                 (converted.report.taken, converted.report.left) = (taken, wanted.len() - taken);
                 converted.report.digest = digest.to_string();
