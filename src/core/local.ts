@@ -4,7 +4,7 @@ import * as wasm from "#core";
 import { coreModule } from "../runtime/wasm.js";
 import type { Layout, Style } from "../schema/layout.js";
 import { toError, toFailure } from "./failure.js";
-import type { FieldReport, Framing, Reply, Shape, TaskName, Tasks } from "./protocol.js";
+import type { FieldReport, Framing, GroupPart, Reply, Shape, TaskName, Tasks } from "./protocol.js";
 import { runTask, unpack } from "./tasks.js";
 
 function withCore<T>(work: () => T): T {
@@ -34,6 +34,36 @@ export function rowsInFooter(footer: Uint8Array): number {
 
 export function digest(page: Uint8Array, framing: Framing, count: number): bigint {
   return withCore(() => wasm.digest(page, JSON.stringify(framing), count));
+}
+
+/** The footer of one of our own exports. */
+export class OwnFile {
+  readonly #file: wasm.OwnFile;
+
+  private constructor(file: wasm.OwnFile) {
+    this.#file = file;
+  }
+
+  /** Undefined for another tool's file, and for a damaged one. */
+  static open(footer: Uint8Array, fileBytes: number): OwnFile | undefined {
+    const file = withCore(() => wasm.OwnFile.open(footer, fileBytes));
+    return file && new OwnFile(file);
+  }
+
+  describe(): { groupRows: number[]; schema: Uint8Array } {
+    const { report, buffers } = withCore(() => unpack<number[]>(this.#file.describe()));
+    return { groupRows: report, schema: buffers[0] as Uint8Array };
+  }
+
+  /** `footer` is what follows the bytes of the ranges in a page. */
+  part(group: number, names: readonly string[]): GroupPart & { footer: Uint8Array } {
+    const { report, buffers } = withCore(() => unpack<GroupPart>(this.#file.part(group, JSON.stringify(names))));
+    return { ...report, footer: buffers[0] as Uint8Array };
+  }
+
+  free(): void {
+    this.#file.free();
+  }
 }
 
 /** Adds up shapes, and then chooses the columns for all of them. */

@@ -36,15 +36,26 @@ export interface Decoding {
   maxColumnBytes: number;
 }
 
-/** Text fields that every row of a file has: the Hive partition keys in its path. */
-export type Constants = [name: string, value: string | null][];
+/** Some or all of a Parquet file's columns, in the order in which its documents have them. */
+export interface FileColumns {
+  /** Each with the name of its field in the file. */
+  stored: [Column, string][];
+  /** Text that every row has: the Hive partition keys in the file's path. */
+  constant: [Column, string | null][];
+}
+
+export type FileInput =
+  { kind: "arrow"; file: FileColumns } | { kind: "rowGroup"; file: FileColumns; offset: number; rows: number };
+
+/** What is to be read of one row group of our own export. */
+export interface GroupPart {
+  rows: number;
+  decodedBytes: number;
+  ranges: [start: number, end: number][];
+}
 
 export interface ConvertParams extends Decoding {
-  input:
-    | { kind: "page"; framing: Framing }
-    | { kind: "shard"; layout: Layout }
-    | { kind: "arrow"; constants: Constants }
-    | BucketInput;
+  input: { kind: "page"; framing: Framing } | { kind: "shard"; layout: Layout } | FileInput | BucketInput;
   /** Only the documents that match count, also for `skip` and `take`. */
   filter?: Match;
   skip: number;
@@ -125,8 +136,6 @@ export type Compression = "zstd" | "snappy" | "none";
 export interface ExportParams {
   layout: Layout;
   compression: Compression;
-  rowGroupRows: number;
-  rowGroupBytes: number;
   omit?: readonly number[];
 }
 
@@ -188,7 +197,8 @@ export interface Tasks {
   ];
   widen: [{ from: Layout; to: Layout; key: boolean; offset: number; rows: number }, null];
   recut: [{ layout: Layout; skip: number; sizes: number[] }, null];
-  importArrow: [constants: [string, string | null][], report: { columns: Column[]; rows: number }];
+  /** Takes the file's schema, as an IPC stream. */
+  describeFile: [constants: [string, string | null][], FileColumns];
   jsonLines: [null, null];
   /** The buffers are the text, and for each cell left out of it an offset, a row and a column, of 32 bits each. */
   csv: [{ layout: Layout; firstRow: number; maxBytes: number }, endRow: number];
@@ -204,9 +214,12 @@ export interface Tasks {
   finishDistinct: [{ id: number }, null];
   startMerge: [{ id: number; params: MergeParams }, null];
   stepMerge: [{ id: number; given?: "block" | "order" }, MergeStep];
-  startExport: [{ id: number; params: ExportParams }, null];
-  writeExport: [{ id: number }, null];
-  finishExport: [{ id: number }, null];
+  startRowGroup: [{ id: number; params: ExportParams }, null];
+  addToRowGroup: [{ id: number; offset: number; rows: number }, bytesHeld: number];
+  /** The buffers are the group, and its summary. */
+  finishRowGroup: [{ id: number }, null];
+  /** Takes the summaries of a file's row groups. */
+  footer: [ExportParams, null];
   release: [{ id: number }, null];
 }
 

@@ -6,7 +6,7 @@ import type { Reply, TaskName, Tasks } from "./protocol.js";
 type Handler<Name extends TaskName> = (params: Tasks[Name][0], first: Uint8Array, all: Uint8Array[]) => Reply<Name>;
 
 const merges = new Map<number, wasm.Merge>();
-const exports = new Map<number, wasm.Export>();
+const rowGroups = new Map<number, wasm.RowGroup>();
 const dumps = new Map<number, wasm.Dump>();
 const distincts = new Map<number, wasm.Distinct>();
 const json = JSON.stringify;
@@ -28,11 +28,17 @@ function session<T>(sessions: Map<number, T>, id: number): T {
   return found;
 }
 
+function inputsOf(buffers: Uint8Array[]): wasm.Inputs {
+  const inputs = new wasm.Inputs();
+  for (const buffer of buffers) inputs.push(buffer);
+  return inputs;
+}
+
 const handlers: { [Name in TaskName]: Handler<Name> } = {
   convert: (params, input) => unpack(wasm.convert(json(params), input)),
   readShard: (params, file) => unpack(wasm.readShard(json(params), file)),
   widen: (params, block) => unpack(wasm.widen(json(params), block)),
-  importArrow: (constants, ipc) => unpack(wasm.importArrow(json(constants), ipc)),
+  describeFile: (constants, schema) => unpack(wasm.describeFile(json(constants), schema)),
   jsonLines: (_, documents) => just(wasm.jsonLines(documents)),
   csv: (params, block) => unpack(wasm.csv(json(params), block)),
   jsonToBson: (_, text) => unpack(wasm.jsonToBson(text)),
@@ -40,11 +46,8 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
   inspectFilter: (filter) => unpack(wasm.inspectFilter(json(filter))),
   groupsToRead: (params, footer) => unpack(wasm.groupsToRead(json(params), footer)),
 
-  recut(params, _, inputs) {
-    const blocks = new wasm.Blocks();
-    for (const input of inputs) blocks.push(input);
-    return unpack(blocks.recut(json(params)));
-  },
+  recut: (params, _, blocks) => unpack(inputsOf(blocks).recut(json(params))),
+  footer: (params, _, summaries) => just(inputsOf(summaries).footer(json(params))),
 
   startMerge({ id, params }) {
     merges.set(id, new wasm.Merge(json(params)));
@@ -58,17 +61,20 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
     return unpack(merge.step());
   },
 
-  startExport({ id, params }) {
-    exports.set(id, new wasm.Export(json(params)));
+  startRowGroup({ id, params }) {
+    rowGroups.set(id, new wasm.RowGroup(json(params)));
     return just();
   },
 
-  writeExport: ({ id }, block) => just(session(exports, id).write(block)),
+  addToRowGroup: ({ id, offset, rows }, block) => ({
+    report: session(rowGroups, id).add(block, offset, rows),
+    buffers: [],
+  }),
 
-  finishExport({ id }) {
-    const file = session(exports, id);
-    exports.delete(id);
-    return just(file.finish());
+  finishRowGroup({ id }) {
+    const group = session(rowGroups, id);
+    rowGroups.delete(id);
+    return unpack(group.finish());
   },
 
   startDump({ id, params }) {
@@ -96,7 +102,7 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
   },
 
   release({ id }) {
-    for (const sessions of [merges, exports, dumps, distincts]) {
+    for (const sessions of [merges, rowGroups, dumps, distincts]) {
       sessions.get(id)?.free();
       sessions.delete(id);
     }

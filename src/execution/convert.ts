@@ -62,7 +62,7 @@ const bsonBytesOf = (page: Page): number => (page.kind === "bson" ? page.bytes.l
 function inputOf(page: Page): ConvertParams["input"] {
   if (page.kind === "bson") return { kind: "page", framing: page.framing };
   if (page.kind === "columns") return { kind: "shard", layout: page.layout };
-  return page.kind === "arrow" ? { kind: "arrow", constants: page.constants } : page.input;
+  return page.input;
 }
 
 async function callCore({ page, params, bsonBytes, queued }: Work, compute: Compute, scope: Scope) {

@@ -9,7 +9,7 @@ import { type Projection, parseProjection, projectColumns } from "../query/proje
 import type { Query } from "../query/query.js";
 import { EVERYTHING, isEmpty, type Region } from "../query/region.js";
 import { localSortFields, parseSort, type SortEntry, type SortField } from "../query/sort.js";
-import { expandParent, styled } from "../schema/layout.js";
+import { type Column, expandParent, styled } from "../schema/layout.js";
 import { parsePath } from "../schema/paths.js";
 import type { SourceClient } from "../sources/client.js";
 import type { Settings } from "./settings.js";
@@ -102,15 +102,22 @@ function asLocal(query: Query): Query {
   return { ...query, sort: isNatural ? undefined : query.sort, limit: query.limit && Math.abs(query.limit) };
 }
 
-function fieldsNeeded(request: Omit<Request, "fields">, needs: OutputNeeds): string[] | undefined {
-  const { columns, projection, sortFields = [], partition, timeField } = request;
+function fieldsNeeded(
+  { columns, projection, sortFields = [], partition, timeField }: Omit<Request, "fields">,
+  needs: OutputNeeds,
+  stored: readonly Column[] = [],
+): string[] | undefined {
   const narrowing = needs.only ?? projection;
-  const declared = columns.kind === "declared" && !needs.raw && !request.asDocuments ? columns.layout : undefined;
-  const shown = declared?.columns.map(({ path }) => path) ?? (narrowing?.include ? narrowing.paths : undefined);
-  if (!shown) return undefined;
-  const keys = [...sortFields.map(({ path }) => path), ...(partition?.by ?? []), partition?.windows?.path ?? []];
-  const time = timeField === undefined ? [] : timeField.split(".");
-  return [...new Set([...shown, ...keys, time].flatMap((path) => path.slice(0, 1)))];
+  const declared = columns.kind === "declared" && !needs.raw ? columns.layout.columns : undefined;
+  const shown = declared?.map(({ path }) => path) ?? (narrowing?.include ? narrowing.paths : undefined);
+  // A partition is known by a hash of its whole documents.
+  if (!shown || partition) return undefined;
+  const spellings = new Set(stored.map((column) => JSON.stringify(column)));
+  const mayMismatch = declared?.some((column) => !spellings.has(JSON.stringify(column)));
+  // Errors name a document by its `_id`.
+  const id = mayMismatch || sortFields.length > 1 ? ["_id"] : [];
+  const paths = [...shown, ...sortFields.map(({ path }) => path), timeField?.split(".") ?? [], id];
+  return [...new Set(paths.flatMap((path) => path.slice(0, 1)))];
 }
 
 export async function requestOf(
@@ -173,5 +180,5 @@ export async function requestOf(
       open: !declared,
     },
   };
-  return { ...request, fields: fieldsNeeded(request, needs) };
+  return { ...request, fields: fieldsNeeded(request, needs, client.source.columns) };
 }

@@ -126,6 +126,7 @@ function sharedRead(
   return {
     ...pushdown.read,
     fields: decisions.request.fields,
+    staysInColumns: decoding.columns?.kind === "declared" && !decoding.asDocuments && !decoding.order?.partition,
     pageBytes,
     pageRows: Math.ceil(pageBytes / (facts?.averageBytes ?? GUESSED_DOCUMENT_BYTES)),
     // Short runs are quicker while one pass can merge them all, which it can up to nearly four times the memory.

@@ -3,7 +3,7 @@
 import type { Document } from "../bson/values.js";
 import type { BucketInput } from "../core/buckets.js";
 import type { Compute } from "../core/pool.js";
-import type { Constants, FieldUse, Framing, Match } from "../core/protocol.js";
+import type { FieldUse, FileInput, Framing, Match } from "../core/protocol.js";
 import type { ClusterTime } from "../query/cluster-time.js";
 import type { Access } from "../query/explain.js";
 import type { Filter } from "../query/filter.js";
@@ -35,10 +35,10 @@ export interface ColumnPage extends PageBase {
   readonly bsonBytes: number;
 }
 
-/** Rows of a Parquet file, as an Arrow IPC stream in the file's own types. */
-export interface ArrowPage extends PageBase {
-  readonly kind: "arrow";
-  readonly constants: Constants;
+/** Rows of a Parquet file: as Arrow IPC in the file's own types, or still encoded. */
+export interface ParquetPage extends PageBase {
+  readonly kind: "parquet";
+  readonly input: FileInput;
   readonly bsonBytes: number;
 }
 
@@ -49,7 +49,7 @@ export interface BucketPage extends PageBase {
   readonly bsonBytes: number;
 }
 
-export type Page = BsonPage | ColumnPage | ArrowPage | BucketPage;
+export type Page = BsonPage | ColumnPage | ParquetPage | BucketPage;
 
 /** One cursor's worth of work, as plain data. */
 export interface Read {
@@ -60,6 +60,8 @@ export interface Read {
   readonly match?: Match;
   /** The top-level fields that are looked at, beside those of the filter. A source may leave out the others. */
   readonly fields?: readonly string[];
+  /** No row has to become a whole document, so a page of columns will not grow. */
+  readonly staysInColumns?: boolean;
   readonly projection?: unknown;
   readonly sort?: readonly SortEntry[];
   readonly skip?: number;

@@ -26,6 +26,16 @@ pub fn close(out: &mut Vec<u8>, start: usize) {
     out[start..start + 4].copy_from_slice(&length.to_le_bytes());
 }
 
+/// Called after each of `count` documents. Once some are written, makes room for the rest, so that `out` is not copied
+/// again and again as it grows.
+#[inline(always)]
+pub fn reserve_by_sample(out: &mut Vec<u8>, index: usize, count: usize) {
+    const MOST_BYTES: usize = 32 << 20;
+    if index == 63 {
+        out.reserve((out.len() / 60).saturating_mul(count - index).min(MOST_BYTES));
+    }
+}
+
 /// Starts an element, and returns the offset of its type byte, so that the caller can set the type later.
 #[inline]
 pub fn header(out: &mut Vec<u8>, tag: u8, name: &[u8]) -> usize {
@@ -55,6 +65,17 @@ pub fn item_header(out: &mut Vec<u8>, tag: u8, index: usize) -> usize {
 pub fn put(out: &mut Vec<u8>, tag: u8, bytes: &[u8]) -> Option<u8> {
     out.extend_from_slice(bytes);
     Some(tag)
+}
+
+/// Appends an integer in the narrower type if it fits, and returns the type.
+#[inline]
+pub fn integer(out: &mut Vec<u8>, integer: i64) -> u8 {
+    if let Ok(small) = i32::try_from(integer) {
+        out.extend_from_slice(&small.to_le_bytes());
+        return tag::INT32;
+    }
+    out.extend_from_slice(&integer.to_le_bytes());
+    tag::INT64
 }
 
 #[inline]

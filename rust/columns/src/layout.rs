@@ -10,6 +10,7 @@ use crate::types::{BinaryType, Type};
 
 /// The version of the field metadata and of the Any struct, recorded in every table and file.
 const FORMAT_VERSION: &str = "1";
+pub const VERSION_KEY: &str = "xlr8:version";
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Column {
@@ -86,7 +87,7 @@ impl Layout {
                 fields.push(Field::new(name, DataType::Binary, true));
             }
         }
-        let metadata = HashMap::from([("xlr8:version".to_owned(), FORMAT_VERSION.to_owned())]);
+        let metadata = HashMap::from([(VERSION_KEY.to_owned(), FORMAT_VERSION.to_owned())]);
         Arc::new(Schema::new_with_metadata(fields, metadata))
     }
 }

@@ -12,6 +12,7 @@ mod rebuild;
 pub mod reshape;
 mod residue;
 pub mod sort;
+mod table;
 pub mod text;
 mod tree;
 pub mod types;

@@ -1,12 +1,13 @@
 //! Columns and their residue back to the documents that they came from.
 
 use arrow_array::cast::AsArray;
-use arrow_array::{ArrayRef, RecordBatch};
+use arrow_array::{Array, ArrayRef, BinaryArray, RecordBatch};
 use xlr8_bson::error::Result;
 use xlr8_bson::{Value, split_name, tag, write};
 
 use crate::layout::Layout;
-use crate::residue::{END, INLINE, MISMATCH, damaged, read_byte, read_varint};
+use crate::residue::{INLINE, MISMATCH, damaged, read_head, read_varint, skip_payload};
+use crate::table::Fields;
 use crate::tree::{Branch, Node};
 use crate::types::View;
 
@@ -15,25 +16,54 @@ enum Source<'a> {
     List(&'a [i32], Box<Source<'a>>),
     Scalar(View<'a>),
     ResidueOnly,
+    Unwanted,
 }
+
+/// The column at an index of the layout, or of a struct's members.
+type ColumnAt<'f, 'a> = &'f dyn Fn(usize) -> Option<&'a ArrayRef>;
 
 /// The documents of a batch whose last column is the residue, back to back.
 pub fn documents(batch: &RecordBatch, layout: &Layout, null_mismatches: bool) -> Result<Vec<u8>> {
-    let root = Source::fields(&Branch::of(layout)?, batch.columns());
     let residues =
         batch.columns().last().and_then(|column| column.as_binary_opt::<i32>()).ok_or_else(damaged)?;
-    let mut out = Vec::with_capacity(batch.get_array_memory_size() / 2);
-    let mut current: &[u8] = &[];
-    for (row, residue) in residues.iter().enumerate() {
-        current = residue.unwrap_or(current);
-        root.write_container(
-            tag::DOCUMENT,
-            row,
-            &mut Reader { residue: current, null_mismatches },
-            &mut out,
-        )?;
+    Rebuilder::new(layout, &|index| batch.columns().get(index), &Fields::All, null_mismatches)?
+        .documents(residues, 0..batch.num_rows())
+}
+
+pub struct Rebuilder<'a> {
+    root: Source<'a>,
+    null_mismatches: bool,
+}
+
+impl<'a> Rebuilder<'a> {
+    /// Only the columns inside `fields` are asked for.
+    pub fn new(
+        layout: &'a Layout,
+        columns: ColumnAt<'_, 'a>,
+        fields: &Fields,
+        null_mismatches: bool,
+    ) -> Result<Self> {
+        Ok(Self { root: Source::fields(&Branch::of(layout)?, columns, fields), null_mismatches })
     }
-    Ok(out)
+
+    /// The documents in these rows, which must rise, back to back.
+    pub fn documents(
+        &self,
+        residues: &BinaryArray,
+        rows: impl ExactSizeIterator<Item = usize>,
+    ) -> Result<Vec<u8>> {
+        let (mut out, count) = (Vec::new(), rows.len());
+        let (mut owner, mut next) = (0, 0);
+        for (done, row) in rows.enumerate() {
+            // A null residue repeats the one before.
+            owner = (next..=row).rev().find(|&earlier| residues.is_valid(earlier)).unwrap_or(owner);
+            next = row + 1;
+            let mut reader = Reader { residue: residues.value(owner), null_mismatches: self.null_mismatches };
+            self.root.write_container(tag::DOCUMENT, row, &mut reader, &mut out)?;
+            write::reserve_by_sample(&mut out, done, count);
+        }
+        Ok(out)
+    }
 }
 
 struct Reader<'a> {
@@ -41,24 +71,13 @@ struct Reader<'a> {
     null_mismatches: bool,
 }
 
-impl Reader<'_> {
-    /// The next element's marker (its type again, if it has none) and type.
-    #[inline(always)]
-    fn head(&mut self) -> Result<Option<(u8, u8)>> {
-        Ok(match read_byte(&mut self.residue)? {
-            END => None,
-            marker @ (INLINE | MISMATCH) => Some((marker, read_byte(&mut self.residue)?)),
-            tag => Some((tag, tag)),
-        })
-    }
-}
-
 impl<'a> Source<'a> {
-    fn fields(branch: &Branch<'a>, columns: &'a [ArrayRef]) -> Self {
+    fn fields(branch: &Branch<'a>, columns: ColumnAt<'_, 'a>, wanted: &Fields) -> Self {
         let slots = branch.slots.iter().map(|slot| {
-            let source = match (&slot.node, slot.column_index) {
-                (Node::Group(inner), _) => Self::fields(inner, columns),
-                (node, Some(column_index)) => Self::new(node, &columns[column_index]),
+            let source = match (&slot.node, slot.column_index.and_then(columns)) {
+                _ if !wanted.contains(slot.name) => Self::Unwanted,
+                (Node::Group(inner), _) => Self::fields(inner, columns, &Fields::All),
+                (node, Some(column)) => Self::new(node, column),
                 (_, None) => Self::ResidueOnly,
             };
             (slot.name, source)
@@ -69,7 +88,9 @@ impl<'a> Source<'a> {
     /// The batch was built or read under this layout's schema, so the casts hold.
     fn new(node: &Node<'a>, column: &'a ArrayRef) -> Self {
         match node {
-            Node::Struct(branch) => Self::fields(branch, column.as_struct().columns()),
+            Node::Struct(branch) => {
+                Self::fields(branch, &|index| column.as_struct().columns().get(index), &Fields::All)
+            }
             Node::List(item) => {
                 let list = column.as_list::<i32>();
                 Self::List(list.value_offsets(), Box::new(Self::new(item, list.values())))
@@ -110,7 +131,7 @@ impl<'a> Source<'a> {
     fn write_container(&self, tag: u8, row: usize, reader: &mut Reader, out: &mut Vec<u8>) -> Result<()> {
         match (self, tag) {
             (Self::Fields(slots), tag::DOCUMENT) => write::container(out, |out| {
-                while let Some(head) = reader.head()? {
+                while let Some(head) = read_head(&mut reader.residue)? {
                     let (name, source) = match read_varint(&mut reader.residue)?.checked_sub(1) {
                         Some(slot) => slots
                             .get(slot)
@@ -122,13 +143,16 @@ impl<'a> Source<'a> {
                             (name, &Self::ResidueOnly)
                         }
                     };
-                    source.payload(head, row, write::header(out, head.1, name), reader, out)?;
+                    match source {
+                        Self::Unwanted => _ = skip_payload(head, &mut reader.residue)?,
+                        _ => source.payload(head, row, write::header(out, head.1, name), reader, out)?,
+                    }
                 }
                 Ok(())
             })?,
             (Self::List(offsets, item), tag::ARRAY) => write::container(out, |out| {
                 let mut items = (offsets[row] as usize..offsets[row + 1] as usize).enumerate();
-                while let Some(head) = reader.head()? {
+                while let Some(head) = read_head(&mut reader.residue)? {
                     let (index, item_row) = items.next().ok_or_else(damaged)?;
                     item.payload(head, item_row, write::item_header(out, head.1, index), reader, out)?;
                 }

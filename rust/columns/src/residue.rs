@@ -13,6 +13,7 @@
 //! An empty residue repeats the row before, so regular documents cost nothing.
 
 use xlr8_bson::error::{Error, Result};
+use xlr8_bson::{Value, split_name, tag};
 
 pub const END: u8 = 0;
 pub const INLINE: u8 = 0x80;
@@ -49,4 +50,41 @@ pub fn read_varint(input: &mut &[u8]) -> Result<usize> {
         }
     }
     Err(damaged())
+}
+
+/// The next element's marker (its type again, if it has none) and type.
+#[inline(always)]
+pub fn read_head(input: &mut &[u8]) -> Result<Option<(u8, u8)>> {
+    Ok(match read_byte(input)? {
+        END => None,
+        marker @ (INLINE | MISMATCH) => Some((marker, read_byte(input)?)),
+        tag => Some((tag, tag)),
+    })
+}
+
+/// Moves past the payload that follows this head. Returns whether it is or holds a mismatch.
+#[inline(always)]
+pub fn skip_payload((marker, tag): (u8, u8), input: &mut &[u8]) -> Result<bool> {
+    match marker {
+        INLINE | MISMATCH => *input = Value::read(tag, input)?.1,
+        tag::DECIMAL => _ = read_byte(input)?,
+        tag::DOCUMENT | tag::ARRAY => return skip_container(tag, input),
+        _ => {}
+    }
+    Ok(marker == MISMATCH)
+}
+
+fn skip_container(tag: u8, input: &mut &[u8]) -> Result<bool> {
+    let mut has_mismatch = false;
+    while let Some(head) = read_head(input)? {
+        if tag == tag::DOCUMENT && read_varint(input)? == 0 {
+            *input = split_name(input)?.1;
+        }
+        has_mismatch |= skip_payload(head, input)?;
+    }
+    Ok(has_mismatch)
+}
+
+pub fn has_mismatch(mut residue: &[u8]) -> Result<bool> {
+    skip_container(tag::DOCUMENT, &mut residue)
 }

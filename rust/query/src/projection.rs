@@ -18,6 +18,14 @@ pub struct Projection {
 struct PathTree<'a>(HashMap<&'a [u8], PathTree<'a>>);
 
 impl Projection {
+    /// Whether all that lies at this path is kept.
+    pub fn keeps_whole(&self, path: &[String]) -> bool {
+        match self.include {
+            true => self.paths.iter().any(|kept| path.starts_with(kept)),
+            false => !self.paths.iter().any(|gone| path.starts_with(gone) || gone.starts_with(path)),
+        }
+    }
+
     /// The projected documents, back to back.
     pub fn apply(&self, documents: &[Value]) -> Result<Vec<u8>> {
         let mut tree = PathTree::default();

@@ -113,10 +113,29 @@ pub fn widen(job: &str, input: Vec<u8>) -> Result<Reply> {
     Reply::new(&(), [reshape::widen(&parse(job)?, input)?])
 }
 
-#[wasm_bindgen(js_name = importArrow)]
-pub fn import_arrow(constants: &str, ipc: &[u8]) -> Result<Reply> {
-    let (imported, documents) = import::import(ipc, &parse::<Vec<_>>(constants)?)?;
-    Reply::new(&imported, [documents])
+#[wasm_bindgen(js_name = describeFile)]
+pub fn describe_file(constants: &str, schema: &[u8]) -> Result<Reply> {
+    Reply::bare(&import::describe(schema, &parse::<Vec<_>>(constants)?)?)
+}
+
+#[wasm_bindgen]
+pub struct OwnFile(import::own::OwnFile);
+
+#[wasm_bindgen]
+impl OwnFile {
+    pub fn open(footer: &[u8], file_bytes: f64) -> Option<Self> {
+        import::own::OwnFile::open(footer, file_bytes as i64).map(Self)
+    }
+
+    /// The report is each row group's number of rows, and the buffer the schema.
+    pub fn describe(&self) -> Result<Reply> {
+        Reply::new(&self.0.groups(), [self.0.schema()?])
+    }
+
+    pub fn part(&self, group: usize, names: &str) -> Result<Reply> {
+        let (part, footer) = self.0.part(group, &parse::<Vec<_>>(names)?)?;
+        Reply::new(&part, [footer])
+    }
 }
 
 #[wasm_bindgen(js_name = jsonLines)]
@@ -131,24 +150,28 @@ pub fn csv(job: &str, block: Vec<u8>) -> Result<Reply> {
     Reply::new(&end_row, [text, gaps.as_flattened().iter().flat_map(|number| number.to_le_bytes()).collect()])
 }
 
-/// Collects the blocks that `recut` joins.
+/// Collects the inputs of a task that takes several.
 #[wasm_bindgen]
 #[derive(Default)]
-pub struct Blocks(Vec<Vec<u8>>);
+pub struct Inputs(Vec<Vec<u8>>);
 
 #[wasm_bindgen]
-impl Blocks {
+impl Inputs {
     #[wasm_bindgen(constructor)]
     pub fn new() -> Self {
         Self::default()
     }
 
-    pub fn push(&mut self, block: Vec<u8>) {
-        self.0.push(block);
+    pub fn push(&mut self, input: Vec<u8>) {
+        self.0.push(input);
     }
 
     pub fn recut(self, job: &str) -> Result<Reply> {
         Reply::new(&(), reshape::recut(&parse(job)?, self.0)?)
+    }
+
+    pub fn footer(self, job: &str) -> Result<Vec<u8>> {
+        Ok(parse::<export::ExportJob>(job)?.footer(self.0)?)
     }
 }
 
@@ -217,21 +240,21 @@ impl Merge {
 }
 
 #[wasm_bindgen]
-pub struct Export(export::Export);
+pub struct RowGroup(export::ExportGroup);
 
 #[wasm_bindgen]
-impl Export {
+impl RowGroup {
     #[wasm_bindgen(constructor)]
     pub fn new(job: &str) -> Result<Self> {
-        Ok(Self(export::Export::new(parse(job)?)?))
+        Ok(Self(export::ExportGroup::new(&parse(job)?)?))
     }
 
-    pub fn write(&mut self, block: Vec<u8>) -> Result<Vec<u8>> {
-        Ok(self.0.write(block)?)
+    pub fn add(&mut self, block: Vec<u8>, offset: usize, rows: usize) -> Result<usize> {
+        Ok(self.0.add(block, offset, rows)?)
     }
 
-    pub fn finish(self) -> Result<Vec<u8>> {
-        Ok(self.0.finish()?)
+    pub fn finish(self) -> Result<Reply> {
+        Reply::new(&(), self.0.finish()?)
     }
 }
 

@@ -7,6 +7,7 @@ import { documentsOf, eachDocument } from "../../bson/elements.js";
 import { documentBytes } from "../../core/blocks.js";
 import { Xlr8Error } from "../../errors.js";
 import type { WidenShape } from "../../execution/assemble.js";
+import { startConverting } from "../../execution/convert.js";
 import type { Run } from "../../execution/run.js";
 import type { Result } from "../../execution/run-query.js";
 import { runQuery } from "../../execution/run-query.js";
@@ -16,8 +17,9 @@ import { keepsWhole, projectColumns } from "../../query/projection.js";
 import type { Query } from "../../query/query.js";
 import type { Column } from "../../schema/layout.js";
 import { formatPath, overlaps, type Path } from "../../schema/paths.js";
-import { describeDataSet, ParquetSource } from "../../sources/files/parquet.js";
-import type { BsonPage, Read } from "../../sources/source.js";
+import { describeDataSet } from "../../sources/files/parquet/data-set.js";
+import { ParquetSource } from "../../sources/files/parquet/source.js";
+import type { BsonPage, Page, Read } from "../../sources/source.js";
 import type { Folder } from "../../stores/folder.js";
 import { Spool, type Spooled } from "../../stores/spool.js";
 import type { StoredFile } from "../../stores/store.js";
@@ -70,6 +72,15 @@ function newestOfEach(files: readonly StoredFile[]): StoredFile[] {
   return files.filter((file) => newest.get(nameOf(file.key)) === file);
 }
 
+/** The documents of each page, back to back. */
+async function* documentsIn(pages: AsyncIterable<Page>, { compute, scope, settings }: Run): AsyncGenerator<Uint8Array> {
+  const { pageBytes, maxColumnBytes } = budgetOf(settings);
+  const params = { skip: 0, asDocuments: false, nullOnMismatch: false, blockBytes: pageBytes, maxColumnBytes };
+  for await (const page of pages)
+    for await (const { blocks } of startConverting({ step: 0, page, params }, compute, scope).deliver())
+      yield* blocks.map((block) => documentBytes(block));
+}
+
 export async function runWithArchive(
   query: Query,
   needs: OutputNeeds,
@@ -91,8 +102,9 @@ export async function runWithArchive(
     const stored = sourceFileOf(folder, file);
     const dataSet = await describeDataSet([stored]);
     const dropped = dataSet.columns?.find(({ path }) => columns?.every((column) => !overlaps(column.path, path)));
-    for await (const page of new ParquetSource(dataSet, run).pages(read, signal)) {
-      const documents = documentsOf({ bytes: page.bytes, framing: "sequence" }).filter((document) => {
+    const whole = new ParquetSource(dataSet).pages({ ...read, fields: undefined, staysInColumns: false }, signal);
+    for await (const bytes of documentsIn(whole, run)) {
+      const documents = documentsOf({ bytes, framing: "sequence" }).filter((document) => {
         const key = idKeyOf(document);
         if (key === undefined) throw refused(`${stored.name} has rows with no _id`);
         return !ids.has(key);

@@ -6,7 +6,8 @@ import type { Source, SourceServices } from "../source.js";
 import { choose, collectionsIn } from "./catalog.js";
 import { DumpSource } from "./dump.js";
 import type { Listing, SourceFile } from "./listing.js";
-import { describeDataSet, ParquetSource } from "./parquet.js";
+import { describeDataSet } from "./parquet/data-set.js";
+import { ParquetSource } from "./parquet/source.js";
 import { describeFile, firstDocument } from "./reader.js";
 
 export interface FileOptions {
@@ -51,7 +52,7 @@ export async function openListing(
   const { files, namespace, collection } = found;
   if (found.parquet) {
     const dataSet = await describeDataSet(files);
-    return (services) => new ParquetSource(dataSet, services);
+    return () => new ParquetSource(dataSet);
   }
   const { salvage = false } = wanted;
   if (found.options instanceof Error && !salvage) throw found.options;

@@ -5,6 +5,7 @@ mod buckets;
 mod order;
 mod partition;
 mod summary;
+mod table;
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -20,7 +21,9 @@ use xlr8_query::projection::Projection;
 use crate::decode::{Decoded, Settings, decode};
 use crate::infer::{Shape, Style, observe};
 use crate::layout::{Extras, Layout};
+use crate::parquet_io::import::{FileColumns, FileRows, own};
 use crate::parquet_io::shard::{self, Section};
+use crate::parquet_io::shard_rows::ShardRows;
 use crate::sort::columns::key_column;
 use crate::{block, rebuild};
 use order::SortOrder;
@@ -32,6 +35,8 @@ use summary::{IdRange, PageSummary, TimeBounds, TimeFilter};
 pub enum Input {
     Page { framing: Framing },
     Shard { layout: Layout },
+    Arrow { file: FileColumns },
+    RowGroup(own::RowGroupInput),
     Buckets(buckets::BucketInput),
 }
 
@@ -142,12 +147,9 @@ fn document_column(documents: &[Value]) -> ArrayRef {
 pub fn convert(job: &ConvertJob, input: Vec<u8>) -> Result<Converted> {
     match &job.input {
         Input::Page { framing } => convert_page(job, &input, *framing),
-        Input::Shard { layout } => {
-            let indices: Vec<usize> = (0..layout.columns.len()).collect();
-            let batches = shard::read(input, layout, &indices, true, usize::MAX)?;
-            let rebuilt = batches.first().map(|batch| rebuild::documents(batch, layout, false));
-            convert_page(job, &rebuilt.transpose()?.unwrap_or_default(), Framing::Sequence)
-        }
+        Input::Shard { layout } => table::convert(job, &ShardRows::new(input, layout)?),
+        Input::Arrow { file } => table::convert(job, &FileRows::from_ipc(file, &input)?),
+        Input::RowGroup(group) => table::convert(job, &own::read(group, input)?),
         Input::Buckets(buckets) => buckets::convert(job, buckets, input),
     }
 }
@@ -157,7 +159,12 @@ fn convert_page(job: &ConvertJob, page: &[u8], framing: Framing) -> Result<Conve
     if let Some(filter) = &job.filter {
         all = filter.compile()?.select(&all).map_err(|failure| failure.located(page, &all))?;
     }
-    let wanted = all.get(job.skip..).unwrap_or_default();
+    convert_selected(job, page, &all)
+}
+
+/// `selected` are the documents of the page that match the filter.
+fn convert_selected(job: &ConvertJob, page: &[u8], selected: &[Value]) -> Result<Converted> {
+    let wanted = selected.get(job.skip..).unwrap_or_default();
     let wanted = &wanted[..job.take.map_or(wanted.len(), |take| take.min(wanted.len()))];
     // The `_id`s are needed for a shard's bounds, and for the digest that checks a retried server cursor.
     let with_ids = job.hold.is_some() || job.filter.is_none() && matches!(job.input, Input::Page { .. });

@@ -1,47 +1,42 @@
-//! The user's Parquet file, written as a stream: bytes are handed over as each row group ends.
+//! The user's Parquet file. Each row group is made by itself, so that several workers can; the footer joins them.
 
 use arrow_array::{RecordBatch, make_array};
 use arrow_buffer::Buffer;
 use arrow_data::ArrayData;
 use arrow_schema::{DataType, SchemaRef, TimeUnit};
-use parquet::arrow::ArrowWriter;
-use parquet::basic::{Compression, ZstdLevel};
+use arrow_select::concat::concat_batches;
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
+use parquet::file::metadata::KeyValue;
 use serde::Deserialize;
 use xlr8_bson::error::{Error, Result};
 
-use super::error::bad_parquet;
-use super::properties::tuned_properties;
+use super::encode::{Codec, Purpose, RowGroup, parquet_schema};
+use super::footer;
 use crate::block;
 use crate::layout::{Extras, Layout};
 use crate::types::{TimestampType, Type, Unit};
 
-#[derive(Debug, Clone, Copy, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Codec {
-    Zstd,
-    Snappy,
-    None,
-}
+/// Smaller blocks are joined, since short pages compress badly.
+const LEAST_PAGE_BYTES: usize = 256 << 10;
 
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct ExportJob {
     pub layout: Layout,
     pub compression: Codec,
-    pub row_group_rows: usize,
-    /// A row group is held in memory until it ends, so it ends early at this size.
-    pub row_group_bytes: usize,
     /// The indices of columns to leave out.
     #[serde(default)]
     pub omit: Vec<usize>,
 }
 
-pub struct Export {
-    writer: ArrowWriter<Vec<u8>>,
+pub struct ExportGroup {
+    group: RowGroup,
+    codec: Codec,
     block_schema: SchemaRef,
     file_schema: SchemaRef,
     indices: Vec<usize>,
-    row_group_bytes: usize,
+    small: Vec<RecordBatch>,
+    small_bytes: usize,
 }
 
 /// Parquet has no timestamps in seconds, and other readers would take them for plain integers.
@@ -75,39 +70,78 @@ fn seconds_to_milliseconds(data: ArrayData, to: &DataType) -> Result<ArrayData> 
     builder.build().map_err(Error::internal)
 }
 
-impl Export {
-    pub fn new(mut job: ExportJob) -> Result<Self> {
-        let block_schema = job.layout.schema(Extras::default());
-        job.layout.columns.iter_mut().for_each(|column| without_seconds(&mut column.r#type));
-        let indices: Vec<usize> =
-            (0..job.layout.columns.len()).filter(|index| !job.omit.contains(index)).collect();
-        let file_schema =
-            SchemaRef::new(job.layout.schema(Extras::default()).project(&indices).map_err(Error::internal)?);
-        let compression = match job.compression {
-            Codec::Zstd => Compression::ZSTD(ZstdLevel::try_new(1).map_err(bad_parquet)?),
-            Codec::Snappy => Compression::SNAPPY,
-            Codec::None => Compression::UNCOMPRESSED,
-        };
-        let properties = tuned_properties(&file_schema)
-            .set_compression(compression)
-            .set_max_row_group_row_count(Some(job.row_group_rows));
-        let writer = ArrowWriter::try_new(Vec::new(), file_schema.clone(), Some(properties.build()))
-            .map_err(bad_parquet)?;
-        Ok(Self { writer, block_schema, file_schema, indices, row_group_bytes: job.row_group_bytes })
+impl ExportJob {
+    fn indices(&self) -> Vec<usize> {
+        (0..self.layout.columns.len()).filter(|index| !self.omit.contains(index)).collect()
     }
 
-    /// Adds a block's rows, and returns the bytes that are ready.
-    pub fn write(&mut self, block: Vec<u8>) -> Result<Vec<u8>> {
-        let batch = self.in_file_schema(block::read(block, self.block_schema.clone())?)?;
-        self.writer.write(&batch).map_err(bad_parquet)?;
-        if self.writer.memory_size() >= self.row_group_bytes {
-            self.writer.flush().map_err(bad_parquet)?;
+    fn file_schema(&self) -> Result<SchemaRef> {
+        let mut layout = self.layout.clone();
+        layout.columns.iter_mut().for_each(|column| without_seconds(&mut column.r#type));
+        Ok(layout.schema(Extras::default()).project(&self.indices()).map_err(Error::internal)?.into())
+    }
+
+    /// What follows the magic number and the row groups. `summaries` are theirs, in order.
+    pub fn footer(&self, summaries: Vec<Vec<u8>>) -> Result<Vec<u8>> {
+        let (mut groups, mut start) = (Vec::new(), footer::MAGIC.len() as i64);
+        for summary in summaries {
+            for group in footer::groups(&summary)? {
+                let size = group.compressed_size();
+                groups.push(footer::placed(group, start)?);
+                start += size;
+            }
         }
-        Ok(std::mem::take(self.writer.inner_mut()))
+        let (schema, mut out) = (self.file_schema()?, Vec::new());
+        let entry = KeyValue::new(ARROW_SCHEMA_META_KEY.into(), encode_arrow_schema(&schema));
+        footer::write(parquet_schema(&schema)?, groups, Some(vec![entry]), &mut out)?;
+        Ok(out)
+    }
+}
+
+impl ExportGroup {
+    pub fn new(job: &ExportJob) -> Result<Self> {
+        let file_schema = job.file_schema()?;
+        Ok(Self {
+            group: RowGroup::new(&file_schema, Purpose::Export)?,
+            codec: job.compression,
+            block_schema: job.layout.schema(Extras::default()),
+            file_schema,
+            indices: job.indices(),
+            small: Vec::new(),
+            small_bytes: 0,
+        })
     }
 
-    pub fn finish(self) -> Result<Vec<u8>> {
-        self.writer.into_inner().map_err(bad_parquet)
+    /// Adds `rows` rows of a block from `offset` on, and returns the memory that the group now holds.
+    pub fn add(&mut self, block: Vec<u8>, offset: usize, rows: usize) -> Result<usize> {
+        if block.len() >= LEAST_PAGE_BYTES {
+            self.push_small()?;
+        }
+        self.small_bytes += block.len();
+        let batch = block::read(block, self.block_schema.clone())?;
+        self.small.push(self.in_file_schema(batch)?.slice(offset, rows));
+        if self.small_bytes >= LEAST_PAGE_BYTES {
+            self.push_small()?;
+        }
+        Ok(self.group.bytes_held() + self.small_bytes)
+    }
+
+    fn push_small(&mut self) -> Result<()> {
+        self.small_bytes = 0;
+        match &std::mem::take(&mut self.small)[..] {
+            [] => Ok(()),
+            [only] => self.group.push(only),
+            several => self.group.push(&concat_batches(&self.file_schema, several).map_err(Error::internal)?),
+        }
+    }
+
+    /// The group's bytes, and its summary for the footer.
+    pub fn finish(mut self) -> Result<[Vec<u8>; 2]> {
+        self.push_small()?;
+        let (mut bytes, mut summary) = (Vec::new(), Vec::new());
+        let group = self.group.write(self.codec, &mut bytes)?;
+        footer::write(group.schema_descr_ptr(), vec![group], None, &mut summary)?;
+        Ok([bytes, summary])
     }
 
     fn in_file_schema(&self, batch: RecordBatch) -> Result<RecordBatch> {

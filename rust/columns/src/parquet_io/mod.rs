@@ -3,7 +3,8 @@
 mod encode;
 mod error;
 pub mod export;
+mod footer;
 pub mod import;
-mod properties;
 pub mod shard;
+pub mod shard_rows;
 pub mod statistics;

@@ -5,19 +5,15 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_select::concat::concat_batches;
 use bytes::Bytes;
+use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
-use parquet::arrow::arrow_writer::ArrowWriterOptions;
-use parquet::arrow::{ArrowWriter, ProjectionMask};
-use parquet::basic::{Compression, ZstdLevel};
-use parquet::file::metadata::ParquetMetaData;
-use parquet::file::properties::EnabledStatistics;
 use serde::{Deserialize, Serialize};
 use xlr8_bson::error::{Error, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::encode;
+use super::encode::{Codec, Purpose, RowGroup};
 use super::error::bad_parquet;
-use super::properties::tuned_properties;
+use super::footer;
 use crate::block::{self, SparseBytes};
 use crate::layout::{Extras, Layout};
 use crate::sort::columns::{self, SortColumn};
@@ -35,21 +31,8 @@ pub fn checksum(bytes: &[u8]) -> String {
     format!("{:016x}", xxh3_64(bytes))
 }
 
-/// For local queries, which skip a shard by the bounds of its columns. The Parquet library computes them.
-fn write_with_statistics(batch: &RecordBatch, file: &mut Vec<u8>) -> Result<ParquetMetaData> {
-    let properties = tuned_properties(batch.schema_ref())
-        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1).map_err(bad_parquet)?))
-        .set_statistics_enabled(EnabledStatistics::Chunk)
-        .set_offset_index_disabled(true)
-        .set_max_row_group_row_count(None);
-    let options =
-        ArrowWriterOptions::new().with_properties(properties.build()).with_skip_arrow_metadata(true);
-    let mut writer = ArrowWriter::try_new_with_options(file, batch.schema(), options).map_err(bad_parquet)?;
-    writer.write(batch).map_err(bad_parquet)?;
-    writer.close().map_err(bad_parquet)
-}
-
 /// The file has no Arrow schema: the manifest has the layout, and it would be most of a small shard.
+/// `statistics` are for local queries, which skip a shard by the bounds of its columns.
 pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Result<(Vec<u8>, Vec<Section>)> {
     let batch = match batches {
         [only] => (*only).clone(),
@@ -57,19 +40,16 @@ pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Res
             concat_batches(&layout.schema(WITH_RESIDUE), batches.iter().copied()).map_err(Error::internal)?
         }
     };
-    let mut file = Vec::new();
+    let mut group = RowGroup::new(batch.schema_ref(), Purpose::Shard { statistics })?;
+    group.push(&batch)?;
+    let mut file = footer::MAGIC.to_vec();
+    let group = group.write(Codec::Zstd, &mut file)?;
     let mut ends = vec![0; batch.num_columns()];
-    let metadata = if statistics {
-        write_with_statistics(&batch, &mut file)?
-    } else {
-        encode::write(&batch, &mut file)?
-    };
-    for group in metadata.row_groups() {
-        for (leaf, chunk) in group.columns().iter().enumerate() {
-            let (start, length) = chunk.byte_range();
-            ends[group.schema_descr().get_column_root_idx(leaf)] = (start + length) as usize;
-        }
+    for (leaf, chunk) in group.columns().iter().enumerate() {
+        let (start, length) = chunk.byte_range();
+        ends[group.schema_descr().get_column_root_idx(leaf)] = (start + length) as usize;
     }
+    footer::write(group.schema_descr_ptr(), vec![group], None, &mut file)?;
     ends.push(file.len());
     let starts = std::iter::once(&0).chain(&ends);
     let sections = starts
@@ -81,15 +61,15 @@ pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Res
 
 /// Reads the columns at `indices`, in that order, and then the residue if it is asked for.
 pub fn read(
-    file: Vec<u8>,
+    file: Bytes,
     layout: &Layout,
     indices: &[usize],
     residue: bool,
     block_bytes: usize,
 ) -> Result<Vec<RecordBatch>> {
     let options = ArrowReaderOptions::new().with_schema(layout.schema(WITH_RESIDUE));
-    let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(Bytes::from(file), options)
-        .map_err(bad_parquet)?;
+    let builder =
+        ParquetRecordBatchReaderBuilder::try_new_with_options(file, options).map_err(bad_parquet)?;
     let wanted = layout.select(indices);
     let schema = wanted.schema(Extras { key: false, residue });
 
@@ -128,7 +108,7 @@ pub struct ReadJob {
 /// A shard as blocks, and the number of rows in each.
 pub fn read_blocks(job: &ReadJob, file: Vec<u8>) -> Result<(Vec<usize>, Vec<SparseBytes>)> {
     let read_bytes = if job.order.is_empty() { job.block_bytes } else { usize::MAX };
-    let mut batches = read(file, &job.layout, &job.places, job.residue, read_bytes)?;
+    let mut batches = read(file.into(), &job.layout, &job.places, job.residue, read_bytes)?;
     if let ([batch], [_, ..]) = (&batches[..], &job.order[..]) {
         batches = columns::sort(batch, &job.layout.select(&job.places), &job.order, job.block_bytes)?;
     }

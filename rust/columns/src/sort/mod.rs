@@ -1,5 +1,5 @@
 //! Sorting and merging rows that are already columns.
 
 pub mod columns;
-mod gather;
+pub mod gather;
 pub mod merge;

@@ -2,7 +2,9 @@
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int32Type, Int64Type, TimestampMillisecondType};
-use arrow_array::{Array, ArrayRef};
+use arrow_array::{Array, ArrayRef, BooleanArray};
+use arrow_buffer::BooleanBuffer;
+use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field, Fields, TimeUnit};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
@@ -252,5 +254,30 @@ impl Scalar for AnyType {
             _ => text_at(child, row)
                 .map(|text| json::parse_any(text, out).unwrap_or_else(|| put_string(out, text.as_bytes()))),
         }
+    }
+
+    /// Each row that is not null must have just one child set, and that to a value which has only one spelling.
+    fn is_canonical(&self, column: &ArrayData) -> bool {
+        let valid = |data: &ArrayData| match data.nulls() {
+            Some(nulls) => nulls.inner().clone(),
+            None => BooleanBuffer::new_set(data.len()),
+        };
+        let (mut covered, mut values) = (BooleanBuffer::new_unset(column.len()), 0);
+        for (index, child) in column.child_data().iter().enumerate() {
+            let is_canonical = match index {
+                _ if child.null_count() == child.len() => continue,
+                _ if child.len() != column.len() => false,
+                0..=3 | 10 | 11 => true,
+                4 => ObjectIdType {}.is_canonical(child),
+                12 => BooleanArray::from(child.clone()).false_count() == 0,
+                _ => false,
+            };
+            if !is_canonical {
+                return false;
+            }
+            covered = &covered | &valid(child);
+            values += child.len() - child.null_count();
+        }
+        values == column.len() - column.null_count() && covered == valid(column)
     }
 }

@@ -3,6 +3,7 @@
 use arrow_array::ArrayRef;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Decimal128Type;
+use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field};
 use serde::{Deserialize, Serialize};
 use xlr8_bson::decimal::{Decimal, Finite};
@@ -110,6 +111,12 @@ impl Scalar for DecimalType {
 
     fn import(&self, column: &ArrayRef, row: usize, out: &mut Vec<u8>) -> Option<u8> {
         put(out, tag::DECIMAL, &self.value_of(integer_at(column, row)?).to_bytes()?)
+    }
+
+    fn is_canonical(&self, column: &ArrayData) -> bool {
+        // BSON holds 34 digits.
+        let limit = LIMITS[usize::from(self.precision.min(34))];
+        column.buffer::<i128>(0)[..column.len()].iter().all(|scaled| scaled.unsigned_abs() < limit)
     }
 }
 

@@ -99,6 +99,13 @@ macro_rules! column_types {
                 }
             }
 
+            pub fn is_canonical(&self, column: &ArrayData) -> bool {
+                match self {
+                    $(Self::$name(scalar) => scalar.is_canonical(column),)*
+                    _ => false,
+                }
+            }
+
             pub fn bound(&self, bound: Bound, out: &mut Vec<u8>) -> Option<u8> {
                 match self {
                     $(Self::$name(scalar) => scalar.bound(bound, out),)*

@@ -7,7 +7,7 @@ use arrow_data::ArrayData;
 use arrow_schema::{DataType, Field};
 use serde::{Deserialize, Serialize};
 use xlr8_bson::error::Result;
-use xlr8_bson::write::put;
+use xlr8_bson::write::{self, put};
 use xlr8_bson::{Value, exact_double, tag};
 
 use super::arrow_values::integer_at;
@@ -107,11 +107,7 @@ impl Scalar for IntType {
     }
 
     fn import(&self, column: &ArrayRef, row: usize, out: &mut Vec<u8>) -> Option<u8> {
-        let integer = integer_at(column, row)? as i64;
-        match i32::try_from(integer) {
-            Ok(small) => put(out, tag::INT32, &small.to_le_bytes()),
-            Err(_) => put(out, tag::INT64, &integer.to_le_bytes()),
-        }
+        Some(write::integer(out, integer_at(column, row)? as i64))
     }
 
     fn bound(&self, bound: Bound, out: &mut Vec<u8>) -> Option<u8> {

@@ -97,6 +97,16 @@ impl Scalar for ObjectIdType {
         put_object_id(out, text_at(column, row)?.as_bytes())
     }
 
+    fn is_canonical(&self, column: &ArrayData) -> bool {
+        let offsets = &column.buffer::<u32>(0)[..=column.len()];
+        let digits = &column.buffers()[1][offsets[0] as usize..offsets[column.len()] as usize];
+        let is_digit = |byte: &u8| (byte.wrapping_sub(b'0') < 10) | (byte.wrapping_sub(b'a') < 6);
+        let has_length = |(row, ends): (usize, &[u32])| ends[1] - ends[0] == 24 || column.is_null(row);
+        // With no early exit, the loop over the digits becomes SIMD.
+        digits.iter().fold(true, |all, byte| all & is_digit(byte))
+            && offsets.windows(2).enumerate().all(has_length)
+    }
+
     fn bound(&self, bound: Bound, out: &mut Vec<u8>) -> Option<u8> {
         let Bound::Bytes(hex) = bound else { return None };
         put_object_id(out, hex)

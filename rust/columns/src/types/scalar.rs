@@ -152,6 +152,11 @@ pub trait Scalar: Sized {
         None
     }
 
+    /// Whether `import` and then `set` would give this very column, which has this type's `data_type`.
+    fn is_canonical(&self, _column: &ArrayData) -> bool {
+        true
+    }
+
     /// The value that a bound stands for. With `None`, no row group is skipped by this column.
     fn bound(&self, _bound: Bound, _out: &mut Vec<u8>) -> Option<u8> {
         None

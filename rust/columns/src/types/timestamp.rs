@@ -176,6 +176,11 @@ impl Scalar for TimestampType {
         write::time(out, integer_at(column, row)? * per_count)
     }
 
+    fn is_canonical(&self, column: &ArrayData) -> bool {
+        let is_date = |seconds: &i64| seconds.checked_mul(1000).is_some();
+        self.unit != Unit::S || column.buffer(0)[..column.len()].iter().all(is_date)
+    }
+
     fn bound(&self, bound: Bound, out: &mut Vec<u8>) -> Option<u8> {
         let Bound::Time(nanoseconds) = bound else { return None };
         write::time(out, nanoseconds)

@@ -51,9 +51,14 @@ impl Matcher {
         self.0.may_match(&bounds_of)
     }
 
+    /// The filter is empty.
+    pub fn matches_all(&self) -> bool {
+        matches!(&self.0, Clause::All(clauses) if clauses.is_empty())
+    }
+
     /// The documents that match. The others are validated here, since no later step reads them.
     pub fn select<'a>(&self, documents: &[Value<'a>]) -> PageResult<Vec<Value<'a>>> {
-        if matches!(&self.0, Clause::All(clauses) if clauses.is_empty()) {
+        if self.matches_all() {
             return Ok(documents.into());
         }
         let (mut selected, mut key) = (Vec::new(), Vec::new());

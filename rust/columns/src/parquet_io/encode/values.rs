@@ -1,127 +1,119 @@
-//! A leaf's values: through a dictionary if they repeat, else as differences or as they are.
+//! The values of a leaf that are not null, in the form in which Parquet stores them.
 
 use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Decimal128Type;
+use arrow_buffer::{Buffer, ScalarBuffer};
 use arrow_schema::DataType;
-use parquet::basic::{Encoding, Type};
+use parquet::basic::Type;
 use parquet::schema::types::ColumnDescriptor;
 use xlr8_bson::bytes::append;
-use xlr8_bson::bytes::same_bytes;
 use xlr8_bson::error::{Error, Result};
-use xxhash_rust::xxh3::xxh3_64;
 
 use super::levels::Present;
-use super::{dictionary, packing};
 
-/// The page's encoding, and its dictionary with the number of entries, if it has one.
-type Written = (Encoding, Option<(Vec<u8>, usize)>);
-
-pub fn write(
-    array: &dyn Array,
-    present: &Present,
-    leaf: &ColumnDescriptor,
-    out: &mut Vec<u8>,
-) -> Result<Written> {
-    // Ids and times seldom repeat, but mostly rise.
-    let ascending = leaf.path().parts() == ["_id"] || matches!(array.data_type(), DataType::Timestamp(..));
-    let data = array.to_data();
-    let physical = leaf.physical_type();
-    Ok(match (array.data_type(), physical) {
-        (DataType::Boolean, _) => {
-            let flags = array.as_boolean().values();
-            let bits = present.map(|index| flags.value(index));
-            packing::pack(bits.iter().map(|&bit| bit.into()), bits.len().next_multiple_of(8), 1, out);
-            (Encoding::PLAIN, None)
-        }
-        (DataType::Decimal128(..), Type::FIXED_LEN_BYTE_ARRAY) => {
-            let decimals = array.as_primitive::<Decimal128Type>().values();
-            let wide = present.map(|index| decimals[index].to_be_bytes());
-            let unused = 16 - leaf.type_length() as usize;
-            slices(&wide.iter().map(|bytes| &bytes[unused..]).collect::<Vec<_>>(), physical, ascending, out)
-        }
-        (DataType::Decimal128(..), _) => {
-            let decimals = array.as_primitive::<Decimal128Type>().values();
-            words(&present.map(|index| decimals[index] as u64), physical, ascending, out)
-        }
-        (_, Type::INT32) => {
-            let numbers = data.buffer::<u32>(0);
-            words(&present.map(|index| numbers[index].into()), physical, ascending, out)
-        }
-        (_, Type::INT64 | Type::DOUBLE) => match (present, data.buffer::<u64>(0)) {
-            (Present::All(count), numbers) => words(&numbers[..*count], physical, ascending, out),
-            (_, numbers) => words(&present.map(|index| numbers[index]), physical, ascending, out),
-        },
-        (DataType::FixedSizeBinary(_), _) => {
-            let values = array.as_fixed_size_binary();
-            slices(&present.map(|index| values.value(index)), physical, ascending, out)
-        }
-        (DataType::Utf8 | DataType::Binary, _) => {
-            let (offsets, bytes) = (data.buffer::<u32>(0), data.buffers()[1].as_slice());
-            let value = |index: usize| &bytes[offsets[index] as usize..offsets[index + 1] as usize];
-            slices(&present.map(value), physical, ascending, out)
-        }
-        (other, _) => return Err(Error::internal(format_args!("a shard cannot hold {other}"))),
-    })
+pub enum Values {
+    Flags(Vec<bool>),
+    /// Doubles as their bits, and integers widened with their sign.
+    Words(ScalarBuffer<u64>),
+    /// Offsets, and the bytes that they point into.
+    Slices(ScalarBuffer<u32>, Buffer),
 }
 
-fn dictionary_encoded(entries: Vec<u8>, count: usize, numbers: &[u32], out: &mut Vec<u8>) -> Written {
-    let width = packing::width_of(count as u64 - 1);
-    out.push(width as u8);
-    packing::hybrid(numbers, width, out);
-    (Encoding::RLE_DICTIONARY, Some((entries, count)))
-}
-
-#[inline(never)]
-fn words(values: &[u64], physical: Type, ascending: bool, out: &mut Vec<u8>) -> Written {
-    let plain = |values: &[u64], out: &mut Vec<u8>| match physical {
-        Type::INT32 => values.iter().for_each(|&value| out.extend_from_slice(&(value as u32).to_le_bytes())),
-        _ => values.iter().for_each(|value| out.extend_from_slice(&value.to_le_bytes())),
-    };
-    // A double's low bits are often all zero, and its high ones all alike.
-    let found = (!ascending).then(|| dictionary::of(values, |word| word ^ word >> 29, |a, b| a == b));
-    if let Some((entries, numbers)) = found.flatten() {
-        let mut page = Vec::with_capacity(8 * entries.len());
-        plain(&entries, &mut page);
-        return dictionary_encoded(page, entries.len(), &numbers, out);
-    }
-    if physical == Type::INT64 && !values.is_empty() {
-        packing::deltas(values, out);
-        return (Encoding::DELTA_BINARY_PACKED, None);
-    }
-    plain(values, out);
-    (Encoding::PLAIN, None)
-}
-
-#[inline(never)]
-fn slices(values: &[&[u8]], physical: Type, ascending: bool, out: &mut Vec<u8>) -> Written {
-    let plain = |values: &[&[u8]], out: &mut Vec<u8>| {
-        for value in values {
-            if physical == Type::BYTE_ARRAY {
-                out.extend_from_slice(&(value.len() as u32).to_le_bytes());
+impl Values {
+    /// With `borrow`, they may share the array's memory, and so keep all of its block alive.
+    pub fn of(array: &dyn Array, present: &Present, leaf: &ColumnDescriptor, borrow: bool) -> Result<Self> {
+        let data = array.to_data();
+        let decimals = || array.as_primitive::<Decimal128Type>().values();
+        let words = |words: Vec<u64>| Self::Words(words.into());
+        let kept = |buffer: Buffer| if borrow { buffer } else { Buffer::from_slice_ref(buffer) };
+        Ok(match (array.data_type(), leaf.physical_type(), present) {
+            (DataType::Boolean, ..) => {
+                let flags = array.as_boolean().values();
+                Self::Flags(present.map(|index| flags.value(index)))
             }
-            append(out, value);
+            (DataType::Decimal128(..), Type::FIXED_LEN_BYTE_ARRAY, _) => {
+                let (decimals, unused) = (decimals(), 16 - leaf.type_length() as usize);
+                Self::copied(
+                    present.map(|index| decimals[index].to_be_bytes()).iter().map(|wide| &wide[unused..]),
+                )
+            }
+            (DataType::Decimal128(..), ..) => {
+                let decimals = decimals();
+                words(present.map(|index| decimals[index] as u64))
+            }
+            (_, Type::INT32, _) => {
+                let numbers = data.buffer::<i32>(0);
+                words(present.map(|index| numbers[index] as u64))
+            }
+            (_, Type::INT64 | Type::DOUBLE, Present::All(count)) => {
+                Self::Words(kept(data.buffers()[0].slice_with_length(8 * data.offset(), 8 * count)).into())
+            }
+            (_, Type::INT64 | Type::DOUBLE, _) => {
+                let numbers = data.buffer::<u64>(0);
+                words(present.map(|index| numbers[index]))
+            }
+            (DataType::FixedSizeBinary(_), ..) => {
+                let values = array.as_fixed_size_binary();
+                Self::copied(present.map(|index| values.value(index)).into_iter())
+            }
+            (DataType::Utf8 | DataType::Binary, _, Present::All(count)) => {
+                let offsets = &data.buffer::<u32>(0)[..=*count];
+                let (start, length) = (offsets[0], offsets[*count] - offsets[0]);
+                let bytes = data.buffers()[1].slice_with_length(start as usize, length as usize);
+                Self::Slices(offsets.iter().map(|offset| offset - start).collect(), kept(bytes))
+            }
+            (DataType::Utf8 | DataType::Binary, ..) => {
+                let (offsets, bytes) = (data.buffer::<u32>(0), data.buffers()[1].as_slice());
+                let value = |index: usize| &bytes[offsets[index] as usize..offsets[index + 1] as usize];
+                Self::copied(present.map(value).into_iter())
+            }
+            (other, ..) => return Err(Error::internal(format_args!("Parquet cannot hold {other}"))),
+        })
+    }
+
+    fn copied<'a>(values: impl Iterator<Item = &'a [u8]>) -> Self {
+        let mut bytes = Vec::new();
+        let ends = values.map(|value| {
+            append(&mut bytes, value);
+            bytes.len() as u32
+        });
+        let offsets = std::iter::once(0).chain(ends).collect();
+        bytes.shrink_to_fit();
+        Self::Slices(offsets, Buffer::from_vec(bytes))
+    }
+
+    pub fn count(&self) -> usize {
+        match self {
+            Self::Flags(flags) => flags.len(),
+            Self::Words(words) => words.len(),
+            Self::Slices(offsets, _) => offsets.len() - 1,
         }
-    };
-    if let Some((entries, numbers)) =
-        (!ascending).then(|| dictionary::of(values, xxh3_64, same_bytes)).flatten()
-    {
-        let mut page = Vec::new();
-        plain(&entries, &mut page);
-        return dictionary_encoded(page, entries.len(), &numbers, out);
     }
-    if !ascending || physical != Type::BYTE_ARRAY || values.is_empty() {
-        plain(values, out);
-        return (Encoding::PLAIN, None);
+
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Flags(flags) => flags.len(),
+            Self::Words(words) => 8 * words.len(),
+            Self::Slices(offsets, bytes) => 4 * offsets.len() + bytes.len(),
+        }
     }
-    let before = std::iter::once(&[][..]).chain(values.iter().copied());
-    let shared = |(before, value): (&[u8], &&[u8])| {
-        before.iter().zip(*value).take_while(|(a, b)| a == b).count() as u64
-    };
-    let prefixes: Vec<u64> = before.zip(values).map(shared).collect();
-    let suffixes = || values.iter().zip(&prefixes).map(|(value, &prefix)| &value[prefix as usize..]);
-    packing::deltas(&prefixes, out);
-    packing::deltas(&suffixes().map(|suffix| suffix.len() as u64).collect::<Vec<_>>(), out);
-    suffixes().for_each(|suffix| append(out, suffix));
-    (Encoding::DELTA_BYTE_ARRAY, None)
+
+    pub fn text_bytes(&self) -> usize {
+        if let Self::Slices(_, bytes) = self { bytes.len() } else { 0 }
+    }
+
+    pub fn flags(&self) -> &[bool] {
+        if let Self::Flags(flags) = self { flags } else { &[] }
+    }
+
+    pub fn words(&self) -> &[u64] {
+        if let Self::Words(words) = self { words } else { &[] }
+    }
+
+    pub fn slices(&self) -> Vec<&[u8]> {
+        let Self::Slices(offsets, bytes) = self else { return Vec::new() };
+        let bytes = bytes.as_slice();
+        offsets.windows(2).map(|ends| &bytes[ends[0] as usize..ends[1] as usize]).collect()
+    }
 }
