@@ -80,8 +80,22 @@ function smallQueries(read, step = 60) {
 const smallTable = (options) => async (filter) => (await table({ schema, ...options }, filter)).rows;
 const wholeDump = () => fromFile(dumpPath, { schema: schemaWithId });
 const converted = join(folder, "converted");
-const dumpTo = (format) => async () =>
-  writeFile(converted, (await open(dumpPath, { schema: schemaWithId })).find().toStream(format));
+const inputPath = (kind) => join(folder, `${workload}.${kind}`);
+const convert = (kind, format) => async () => {
+  const options = kind === "parquet" ? {} : { schema: schemaWithId };
+  await writeFile(converted, (await open(inputPath(kind), options)).find().toStream(format));
+};
+const dumpTo = (format) => convert("bson", format);
+const wholeParquet = () => fromFile(inputPath("parquet"));
+
+/** The bytes are dropped, since gigabytes of them would time the disk. */
+async function scaled(kind, format) {
+  const options = { memoryLimitMb: 256, ...(kind === "parquet" ? {} : { schema: schemaWithId }) };
+  const cursor = (await open(join(folder, `large.${kind}`), options)).find();
+  await cursor.toStream(format).pipeTo(new WritableStream());
+  return { rows: cursor.stats.rows };
+}
+
 const month = (day) => between(START + day * DAY, START + (day + 30) * DAY);
 const fill = () => table({ schema });
 const large = join(folder, "large.bson");
@@ -110,6 +124,11 @@ const CASES = {
   dumpParquet: [dumpTo("parquet")],
   dumpCsv: [dumpTo("csv")],
   dumpJsonl: [dumpTo("jsonl")],
+  jsonlParquet: [convert("jsonl", "parquet")],
+  parquetArrow: [wholeParquet],
+  parquetWarm: [wholeParquet, wholeParquet],
+  parquetCsv: [convert("parquet", "csv")],
+  foreignArrow: [() => fromFile(inputPath("duckdb.parquet"))],
   dumpWarm: [wholeDump, wholeDump],
   dumpInferred: [() => fromFile(dumpPath)],
   dumpThree: [() => fromFile(dumpPath, { schema: threeFields })],
@@ -133,7 +152,7 @@ const CASES = {
   largeDuckdb: [() => streamed(large, twoKeys, { memoryLimitMb: 256 })],
 };
 
-const [timed, before] = CASES[name];
+const [timed, before] = name.startsWith("scale:") ? [() => scaled(...name.split(":").slice(1))] : CASES[name];
 rmSync(dir, { recursive: true, force: true });
 rmSync(converted, { force: true });
 await before?.();

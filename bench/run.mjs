@@ -2,12 +2,14 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
+import { writeFile } from "node:fs/promises";
 import { cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { MongoClient } from "mongodb";
+import { open } from "xlr8-wasm";
 import { startMongod } from "../scripts/mongod.mjs";
 import { findMongod, findPython } from "../scripts/tools.mjs";
 import { dump, load, workloads } from "./workloads.mjs";
@@ -73,6 +75,30 @@ const CASES = [
     // It cannot read the other workloads' mixed types and decimals.
     { id: peer, label: "chDB, the same", python: "chdb", file: true, on: ["candles"] },
   ]),
+  ...[
+    ["jsonlParquet", "JSON Lines to Parquet", "jsonl"],
+    ["parquetArrow", "Parquet to Arrow", "parquet"],
+    ["parquetCsv", "Parquet to CSV", "parquet"],
+    ["foreignArrow", "DuckDB's Parquet to Arrow", "duckdb.parquet"],
+  ].flatMap(([id, label, input]) => [
+    { id, label, against: `${id}Duckdb`, file: true, input },
+    // It would have to be told how to read the other workloads' Extended JSON.
+    {
+      id: `${id}Duckdb`,
+      label: "DuckDB, the same",
+      python: "duckdb",
+      file: true,
+      input,
+      on: input === "jsonl" ? ["candles"] : undefined,
+    },
+  ]),
+  {
+    id: "parquetWarm",
+    label: "Parquet to Arrow, workers already warm",
+    against: "parquetArrowDuckdb",
+    file: true,
+    input: "parquet",
+  },
   { id: "dumpWarm", label: "Dump to Arrow, workers already warm", against: "dump", file: true },
   { id: "dumpInferred", label: "Dump to Arrow, inferred", against: "dump", file: true },
   { id: "jsBson", label: "Dump decoded by js-bson", against: "dump", file: true },
@@ -87,16 +113,30 @@ const CASES = [
   { id: "largeCore", label: "10× the rows in 256 MB, core merge", against: "largeUnsorted", once: true, copies: 10 },
   { id: "largeDuckdb", label: "10× the rows in 256 MB, DuckDB merge", against: "largeCore", once: true, copies: 10 },
   { id: "largeParquet", label: "20× the rows to Parquet in 256 MB, inferred", once: true, copies: 20 },
-].filter(({ id }) => !flags.only || flags.only.split(",").includes(id));
+  ...["bson parquet", "bson csv", "bson jsonl", "jsonl parquet", "parquet arrows", "parquet csv"]
+    .flatMap((path) => {
+      const [input, output] = path.split(" ");
+      const [id, label] = [`scale:${input}:${output}`, `${input} to ${output} in 256 MB`];
+      return [
+        { id: `${id}:1`, label, variants: [id], once: true, copies: 1, input },
+        { id, label: `${label}, 10× the rows`, against: `${id}:1`, once: true, copies: 10, input },
+      ];
+    })
+    .sort((a, b) => a.copies - b.copies),
+].filter(({ id }) => !flags.only || flags.only.split(",").includes(id.split(":")[0]));
 
 const PYTHONS = {
   peers: { script: "peers.py", packages: ["xlr8==0.1.10", "pymongoarrow"] },
+  duckdb: { script: "duckdb_peer.py", packages: ["duckdb", "pyarrow"] },
   chdb: { script: "chdb_peer.py", packages: ["chdb==4.5.*", "pyarrow"] },
 };
 
 function pythonFor(name) {
   try {
-    return CASES.some((one) => one.python === name) && findPython(name, PYTHONS[name].packages);
+    return (
+      CASES.some((one) => one.python === name || one.input?.startsWith(name)) &&
+      findPython(name, PYTHONS[name].packages)
+    );
   } catch (error) {
     console.error(`${PYTHONS[name].packages.join(" and ")} could not be installed, and are left out: ${error.message}`);
   }
@@ -114,6 +154,18 @@ function runOnce(name, { python, far }, workload) {
   // The driver's objects need more than Node's default heap.
   const env = name === "driver" ? { ...process.env, NODE_OPTIONS: "--max-old-space-size=8192" } : process.env;
   return JSON.parse(execFileSync(program, parameters, { encoding: "utf8", env }).trim().split("\n").at(-1));
+}
+
+/** Converts a dump to the kind of file that a case starts from, unless that has been done. */
+async function makeInput(name, kind, workload) {
+  const path = join(folder, `${name}.${kind}`);
+  if (existsSync(path)) return;
+  if (kind === "duckdb.parquet") {
+    await makeInput(name, "parquet", workload);
+    return runOnce("rewrite", { python: "duckdb" }, workload);
+  }
+  const source = await open(join(folder, `${name}.bson`), { schema: workloads[workload].schemaWithId });
+  await writeFile(path, source.find().toStream(kind));
 }
 
 /** The median run of the fastest variant, with the best time and the latest timer of all its runs. */
@@ -135,12 +187,14 @@ async function measure(cases, db, workload) {
       if (one.copies && one.copies !== copies) {
         copies = one.copies;
         await dump(db, workload, join(folder, "large.bson"), copies);
+        for (const input of ["jsonl", "parquet"]) rmSync(join(folder, `large.${input}`), { force: true });
       }
+      if (one.input) await makeInput(one.copies ? "large" : workload, one.input, workload);
       for (const variant of one.variants ?? [one.id])
         runs.get(one.id).push({ ...runOnce(variant, one, workload), variant });
     }
   }
-  rmSync(join(folder, "large.bson"), { force: true });
+  for (const input of ["bson", "jsonl", "parquet"]) rmSync(join(folder, `large.${input}`), { force: true });
   return Object.fromEntries([...runs].map(([id, results]) => [id, summarise(results)]));
 }
 

@@ -37,6 +37,7 @@ const LONG = [
 const QUICK = [
   "sources/files/formats",
   "sources/files/dump",
+  "sources/files/parquet",
   "schema/inference",
   "schema/types",
   "schema/schema",

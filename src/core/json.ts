@@ -8,7 +8,7 @@ import { runLocally } from "./local.js";
 /** Whole documents, one after another or as one array, to BSON documents back to back. */
 export function jsonToBson(text: Uint8Array): { bytes: Uint8Array; documents: number } {
   const { report, buffers } = runLocally("jsonToBson", null, [text]);
-  return { bytes: buffers[0] as Uint8Array, documents: report };
+  return { bytes: buffers[0] as Uint8Array, documents: report.documents };
 }
 
 export function parseValue(text: string): unknown {

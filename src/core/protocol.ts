@@ -31,6 +31,8 @@ export interface Decoding {
   /** With none, the documents themselves are the one column. */
   columns?: Columns;
   asDocuments: boolean;
+  /** With `asDocuments`, each is a line of JSON. */
+  asLines?: boolean;
   nullOnMismatch: boolean;
   blockBytes: number;
   maxColumnBytes: number;
@@ -174,8 +176,15 @@ export interface DumpParams {
   series?: Series;
   salvage?: boolean;
   pageBytes?: number;
-  /** The input is the rest of a plain dump. */
-  resume?: [offset: number, documents: number];
+  resume?: Resume;
+}
+
+/** The input is the rest of a plain file, and starts between two documents. */
+export interface Resume {
+  offset: number;
+  documents: number;
+  /** Given for JSON, whose rest starts a line. */
+  lines?: number;
 }
 
 export type DumpStep =
@@ -199,10 +208,9 @@ export interface Tasks {
   recut: [{ layout: Layout; skip: number; sizes: number[] }, null];
   /** Takes the file's schema, as an IPC stream. */
   describeFile: [constants: [string, string | null][], FileColumns];
-  jsonLines: [null, null];
   /** The buffers are the text, and for each cell left out of it an offset, a row and a column, of 32 bits each. */
   csv: [{ layout: Layout; firstRow: number; maxBytes: number }, endRow: number];
-  jsonToBson: [null, documents: number];
+  jsonToBson: [null, { documents: number; lines: number }];
   parseValue: [text: string, null];
   inspectFilter: [Match, FieldUse[]];
   groupsToRead: [{ filter: Match; columns: readonly Column[]; constants: [Path, string | null][] }, boolean[]];

@@ -39,7 +39,6 @@ const handlers: { [Name in TaskName]: Handler<Name> } = {
   readShard: (params, file) => unpack(wasm.readShard(json(params), file)),
   widen: (params, block) => unpack(wasm.widen(json(params), block)),
   describeFile: (constants, schema) => unpack(wasm.describeFile(json(constants), schema)),
-  jsonLines: (_, documents) => just(wasm.jsonLines(documents)),
   csv: (params, block) => unpack(wasm.csv(json(params), block)),
   jsonToBson: (_, text) => unpack(wasm.jsonToBson(text)),
   parseValue: (text) => just(wasm.parseValue(text)),

@@ -48,7 +48,7 @@ export const FORMATS: Record<Format, { extensions: string[]; text?: true; needs?
   jsonl: {
     extensions: ["ndjson", "json"],
     text: true,
-    needs: { documents: "always" },
+    needs: { documents: "lines" },
     write: jsonLines,
   },
   csv: { extensions: [], text: true, write: csvBytes },

@@ -22,33 +22,9 @@ export interface TextSettings {
 const GROWTH = 3;
 const encoder = new TextEncoder();
 
-/** `start` begins the work on a block, and returns what gives its text. */
-function writtenAhead(
-  blocks: AsyncIterable<Block>,
-  start: (block: Block) => Pending<Uint8Array>["deliver"],
-  { textBytes }: TextSettings,
-  scope: Scope,
-): AsyncIterable<Uint8Array> {
-  async function* started(): AsyncGenerator<Pending<Uint8Array>> {
-    for await (const block of blocks) yield { bytes: GROWTH * block.bytes.length, deliver: start(block) };
-  }
-  return inOrder([started], { width: 1, bytesEach: textBytes }, scope);
-}
-
-/** Relaxed Extended JSON, as `mongoexport` writes it. The blocks must hold whole documents. */
-export function jsonLines(
-  { blocks }: Rows,
-  settings: TextSettings,
-  compute: Compute,
-  scope: Scope,
-): AsyncIterable<Uint8Array> {
-  const start = (block: Block) => {
-    const reply = awaitedLater(compute.run("jsonLines", null, [documentBytes(block)], block.bytes.length));
-    return async function* () {
-      yield* (await scope.until(reply)).buffers;
-    };
-  };
-  return writtenAhead(blocks, start, settings, scope);
+/** Relaxed Extended JSON, as `mongoexport` writes it. The core has put the lines in place of the documents. */
+export async function* jsonLines({ blocks }: Rows): AsyncGenerator<Uint8Array> {
+  for await (const block of blocks) yield documentBytes(block);
 }
 
 export async function* csvBytes(
@@ -72,7 +48,10 @@ export async function* csvBytes(
     };
   };
   yield encoder.encode(`${columnNames(layout.columns).map(csvCell).join(",")}\r\n`);
-  yield* writtenAhead(blocks, start, settings, scope);
+  async function* started(): AsyncGenerator<Pending<Uint8Array>> {
+    for await (const block of blocks) yield { bytes: GROWTH * block.bytes.length, deliver: start(block) };
+  }
+  yield* inOrder([started], { width: 1, bytesEach: settings.textBytes }, scope);
 }
 
 /** Writes the cells that the core left out: those whose text is whatever the driver makes of them. */

@@ -35,6 +35,11 @@ function runBlockBytesFor(expectedBson: number, budget: Budget): number {
   return Math.max(budget.runBlockBytes, Math.floor(affordable));
 }
 
+/** Each page of a row group decodes its dictionaries anew, so pages are large unless their rows become documents. */
+export function columnPageBytesFor({ columns, asDocuments, order }: Decoding, pageBytes: number): number {
+  return columns?.kind === "declared" && !asDocuments && !order?.partition ? 2 * pageBytes : pageBytes / 4;
+}
+
 function readAheadFor(producers: number, pageBytes: number, settings: Settings, source: Source): ReadAhead {
   const { pipelineBytes } = budgetOf(settings);
   const leastBytes = COPIES_OF_A_PAGE * pageBytes;
@@ -58,6 +63,7 @@ export function planAssembly(
   const decodingOf = (parts: Pick<Decoding, "order" | "projection" | "columns">, wholeSort: boolean): Decoding => ({
     ...parts,
     asDocuments: asDocuments && parts.columns !== undefined,
+    asLines: needs.documents === "lines",
     nullOnMismatch: settings.nullOnMismatch,
     blockBytes: parts.order && wholeSort ? runBlockBytesFor(expectedBsonBytes, budget) : budget.pageBytes,
     maxColumnBytes: budget.maxColumnBytes,
@@ -68,22 +74,25 @@ export function planAssembly(
   };
   const inMemory = needs.inMemory ?? false;
   const limits = { budget, merge: settings.merge, blocksAhead: Math.min(settings.workers, MOST_BLOCKS_AHEAD) };
-  const first = {
+  const pageBytesFor = (decoding: Decoding): number =>
+    Math.max(budget.pageBytes / 2, source.isParquet ? columnPageBytesFor(decoding, budget.pageBytes) : 0);
+  const firstFor = (decoding: Decoding) => ({
+    decoding,
     ...limits,
     byStep,
-    readAhead: readAheadFor(producers, Math.max(budget.pageBytes / 2, documentBytes), settings, source),
+    readAhead: readAheadFor(producers, Math.max(pageBytesFor(decoding), documentBytes), settings, source),
     expectedBytes: columnBytes(sized, estimatedRows, source),
-  };
+  });
   const { skip, limit } = pushdown;
   if (skip === 0 && limit === 0) {
     const order = partition ? { partition, fields: pushdown.order?.fields ?? [] } : pushdown.order;
-    return { assembly: { ...first, decoding: decodingOf({ ...shown, order }, !byStep), inMemory } };
+    return { assembly: { ...firstFor(decodingOf({ ...shown, order }, !byStep)), inMemory } };
   }
   // Rows that a limit drops must not shape the schema or raise a mismatch, so documents are trimmed first.
   const decoding = decodingOf({ ...shown, order: partition && { partition, fields: [] } }, true);
   const readAhead = readAheadFor(1, budget.pageBytes, settings, source);
   return {
-    assembly: { ...first, decoding: decodingOf({ order: pushdown.order }, !byStep), inMemory: false },
+    assembly: { ...firstFor(decodingOf({ order: pushdown.order }, !byStep)), inMemory: false },
     trim: { skip, limit: limit || Infinity, assembly: { ...limits, decoding, readAhead, inMemory } },
   };
 }

@@ -25,8 +25,8 @@ export interface PartitionSpec {
 
 /** What the caller will do with the rows. */
 export interface OutputNeeds {
-  /** Whole documents are wanted: `inferred` if that holds only where no schema is declared. */
-  readonly documents?: "always" | "inferred";
+  /** Whole documents are wanted: with `inferred` only where no schema is declared, and with `lines` as JSON Lines. */
+  readonly documents?: "always" | "inferred" | "lines";
   /** The documents as the source has them, whatever the schema. */
   readonly raw?: boolean;
   /** With `raw`: the fields that are wanted. Unlike in a projection, the source need not know them. */
@@ -173,7 +173,7 @@ export async function requestOf(
     skip,
     limit,
     columns: kept?.length ? { kind: "declared", layout: styled(kept, style) } : { kind: "inferred", style },
-    asDocuments: needs.documents === "always" || (needs.documents === "inferred" && !kept),
+    asDocuments: needs.documents === "inferred" ? !kept : needs.documents !== undefined,
     partition: by && {
       windows: everyMs ? { path: parsePath(timeName ?? ""), milliseconds: everyMs } : undefined,
       by: by.flatMap((name) => expandParent(parsePath(name), declared)),

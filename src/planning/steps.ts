@@ -14,7 +14,7 @@ import { isWider } from "../query/projection.js";
 import type { Region } from "../query/region.js";
 import { contains, dated, hull, overlap, UNDATED } from "../query/region.js";
 import type { Facts, Read, Source } from "../sources/source.js";
-import { planAssembly } from "./assembly.js";
+import { columnPageBytesFor, planAssembly } from "./assembly.js";
 import { budgetOf } from "./budget.js";
 import type { Coverage } from "./cache-coverage.js";
 import { GUESSED_DOCUMENT_BYTES } from "./estimator.js";
@@ -126,7 +126,7 @@ function sharedRead(
   return {
     ...pushdown.read,
     fields: decisions.request.fields,
-    staysInColumns: decoding.columns?.kind === "declared" && !decoding.asDocuments && !decoding.order?.partition,
+    columnPageBytes: columnPageBytesFor(decoding, pageBytes),
     pageBytes,
     pageRows: Math.ceil(pageBytes / (facts?.averageBytes ?? GUESSED_DOCUMENT_BYTES)),
     // Short runs are quicker while one pass can merge them all, which it can up to nearly four times the memory.

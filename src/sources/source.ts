@@ -60,8 +60,8 @@ export interface Read {
   readonly match?: Match;
   /** The top-level fields that are looked at, beside those of the filter. A source may leave out the others. */
   readonly fields?: readonly string[];
-  /** No row has to become a whole document, so a page of columns will not grow. */
-  readonly staysInColumns?: boolean;
+  /** The size, once decoded, of a page of Parquet. */
+  readonly columnPageBytes?: number;
   readonly projection?: unknown;
   readonly sort?: readonly SortEntry[];
   readonly skip?: number;
@@ -112,6 +112,8 @@ export interface Source {
   readonly server?: Server;
   /** With no server: the collection compared text under a collation. */
   readonly collated?: boolean;
+  /** Its pages are sized by `columnPageBytes`. */
+  readonly isParquet?: boolean;
   /** With no server: why a query that looks at this field could not be answered exactly, if it could not. */
   whyUnknown?(use: FieldUse): string | undefined;
 }

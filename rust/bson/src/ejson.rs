@@ -5,12 +5,12 @@ use std::io::Write;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use chrono::{DateTime, SecondsFormat, TimeDelta};
 
-use crate::bytes::is_utf8;
+use crate::bytes::{append, append_prefix, is_utf8, plain_length};
 use crate::decimal::Decimal;
 use crate::error::Result;
 use crate::object_id::object_id_hex;
 use crate::scalar_text::{self, iso_date, json_string};
-use crate::value::{Value, deeper, tag};
+use crate::value::{Value, deeper, split_name, tag};
 
 /// A document with one of these names would read back as another type.
 pub const RESERVED_NAMES: [&[u8]; 19] = [
@@ -53,7 +53,7 @@ pub fn write(value: Value, out: &mut Vec<u8>) -> Result<TextFlags> {
 
 /// Relaxed form, as `mongoexport` writes it: numbers bare, dates as text, and no escape.
 pub fn write_relaxed(value: Value, out: &mut Vec<u8>) -> Result<()> {
-    Writer { out, text_flags: TextFlags::default(), relaxed: true }.value(value, 0)
+    Writer { out, text_flags: TextFlags::default(), relaxed: true }.relaxed_value(value, 0)
 }
 
 pub fn double_text(double: f64) -> String {
@@ -112,8 +112,9 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
+    #[inline(always)]
     fn put(&mut self, text: &str) {
-        self.out.extend_from_slice(text.as_bytes());
+        append(self.out, text.as_bytes());
     }
 
     fn format(&mut self, text: std::fmt::Arguments) {
@@ -130,7 +131,7 @@ impl Writer<'_> {
     #[inline(always)]
     fn unescaped(&mut self, before: &str, text: &[u8], after: &str) {
         self.put(before);
-        self.out.extend_from_slice(text);
+        append(self.out, text);
         self.put(after);
     }
 
@@ -140,8 +141,56 @@ impl Writer<'_> {
         self.put(after);
     }
 
+    /// The hot loop of JSON Lines, with the common types inlined.
+    #[inline(always)]
+    fn relaxed_value(&mut self, value: Value, depth: usize) -> Result<()> {
+        match value.tag {
+            tag::STRING => json_string::<false>(self.out, value.text()),
+            tag::DOUBLE if value.f64().is_finite() => scalar_text::double(self.out, value.f64()),
+            tag::INT32 => scalar_text::integer(self.out, value.i32().into()),
+            // Most readers of JSON would round a larger integer.
+            tag::INT64 if value.i64().unsigned_abs() < 1 << 53 => scalar_text::integer(self.out, value.i64()),
+            tag::BOOL if value.bool() => self.put("true"),
+            tag::BOOL => self.put("false"),
+            tag::OBJECT_ID => self.unescaped(r#"{"$oid":""#, &object_id_hex(value.fixed()), r#""}"#),
+            _ => self.value(value, depth)?,
+        }
+        Ok(())
+    }
+
+    fn relaxed_container(&mut self, container: Value, depth: usize) -> Result<()> {
+        let is_array = container.tag == tag::ARRAY;
+        self.out.push(if is_array { b'[' } else { b'{' });
+        let mut rest = container.body();
+        while let Some((&tag, after_tag)) = rest.split_first() {
+            // One scan finds the end of a name, and shows that it needs no escape.
+            let after_name = match after_tag.split_at(plain_length::<false>(after_tag)) {
+                _ if is_array => split_name(after_tag)?.1,
+                (name, [0, after_name @ ..]) => {
+                    self.out.push(b'"');
+                    append_prefix(self.out, after_tag, name.len());
+                    self.put("\":");
+                    after_name
+                }
+                _ => {
+                    let (name, after_name) = split_name(after_tag)?;
+                    self.wrapped("", name, ":");
+                    after_name
+                }
+            };
+            let value;
+            (value, rest) = Value::read(tag, after_name)?;
+            self.relaxed_value(value, depth)?;
+            self.out.push(b',');
+        }
+        self.out.pop_if(|last| *last == b',');
+        self.out.push(if is_array { b']' } else { b'}' });
+        Ok(())
+    }
+
     fn value(&mut self, value: Value, depth: usize) -> Result<()> {
         match value.tag {
+            tag::DOCUMENT | tag::ARRAY if self.relaxed => self.relaxed_container(value, deeper(depth)?),
             tag::DOCUMENT | tag::ARRAY => self.container(value, deeper(depth)?),
             tag::CODE_WITH_SCOPE => {
                 let (code, scope) = value.code_with_scope()?;
@@ -157,8 +206,7 @@ impl Writer<'_> {
     fn container(&mut self, value: Value, depth: usize) -> Result<()> {
         let is_array = value.tag == tag::ARRAY;
         let is_reserved = |name: &[u8]| name.starts_with(b"$") && RESERVED_NAMES.contains(&name);
-        let escaped =
-            !is_array && !self.relaxed && value.elements().flatten().any(|(name, _)| is_reserved(name));
+        let escaped = !is_array && value.elements().flatten().any(|(name, _)| is_reserved(name));
         self.text_flags.escaped |= escaped;
         let (open, close) = match (is_array, escaped) {
             (true, _) => ("[", "]"),
@@ -200,22 +248,14 @@ impl Writer<'_> {
         }
         match value.tag {
             tag::STRING => self.string(value.text()),
-            tag::DOUBLE if self.relaxed && value.f64().is_finite() => {
-                scalar_text::double(self.out, value.f64())
-            }
-            // Most readers of JSON would round a larger integer.
-            tag::INT32 | tag::INT64
-                if self.relaxed
-                    && value.integer().is_some_and(|integer| integer.unsigned_abs() < 1 << 53) =>
-            {
-                scalar_text::integer(self.out, value.integer().unwrap_or_default());
-            }
             tag::DOUBLE => self.format(format_args!(r#"{{"$numberDouble":"{}"}}"#, double_text(value.f64()))),
             tag::INT32 => self.format(format_args!(r#"{{"$numberInt":"{}"}}"#, value.i32())),
             tag::INT64 => self.format(format_args!(r#"{{"$numberLong":"{}"}}"#, value.i64())),
             tag::DATE => self.format(format_args!(r#"{{"$date":{{"$numberLong":"{}"}}}}"#, value.i64())),
             tag::DECIMAL => {
-                self.format(format_args!(r#"{{"$numberDecimal":"{}"}}"#, Decimal::from_bytes(value.fixed())));
+                self.put(r#"{"$numberDecimal":""#);
+                scalar_text::decimal(self.out, Decimal::from_bytes(value.fixed()));
+                self.put(r#""}"#);
             }
             tag::BOOL => self.put(if value.bool() { "true" } else { "false" }),
             tag::OBJECT_ID => self.unescaped(r#"{"$oid":""#, &object_id_hex(value.fixed()), r#""}"#),

@@ -12,6 +12,7 @@ mod object_id;
 pub mod page;
 pub mod path;
 pub mod scalar_text;
+pub mod soundness;
 mod value;
 pub mod write;
 

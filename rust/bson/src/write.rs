@@ -1,6 +1,6 @@
 //! Writing BSON into a growing buffer.
 
-use crate::bytes::append;
+use crate::bytes::{append, append_fixed};
 use crate::error::Result;
 use crate::value::{FINE_TIME_HEAD, OLD_BINARY_SUBTYPE, Value, tag};
 
@@ -15,7 +15,7 @@ pub fn container(out: &mut Vec<u8>, body: impl FnOnce(&mut Vec<u8>) -> Result<()
 
 #[inline]
 pub fn open(out: &mut Vec<u8>) -> usize {
-    out.extend_from_slice(&[0; 4]);
+    append_fixed(out, [0; 4]);
     out.len() - 4
 }
 
@@ -37,7 +37,7 @@ pub fn reserve_by_sample(out: &mut Vec<u8>, index: usize, count: usize) {
 }
 
 /// Starts an element, and returns the offset of its type byte, so that the caller can set the type later.
-#[inline]
+#[inline(always)]
 pub fn header(out: &mut Vec<u8>, tag: u8, name: &[u8]) -> usize {
     let at = out.len();
     out.push(tag);
@@ -61,20 +61,20 @@ pub fn item_header(out: &mut Vec<u8>, tag: u8, index: usize) -> usize {
 }
 
 /// Appends the bytes of a value and returns its type, for functions that return the type that they wrote.
-#[inline]
+#[inline(always)]
 pub fn put(out: &mut Vec<u8>, tag: u8, bytes: &[u8]) -> Option<u8> {
-    out.extend_from_slice(bytes);
+    append(out, bytes);
     Some(tag)
 }
 
 /// Appends an integer in the narrower type if it fits, and returns the type.
-#[inline]
+#[inline(always)]
 pub fn integer(out: &mut Vec<u8>, integer: i64) -> u8 {
     if let Ok(small) = i32::try_from(integer) {
-        out.extend_from_slice(&small.to_le_bytes());
+        append_fixed(out, small.to_le_bytes());
         return tag::INT32;
     }
-    out.extend_from_slice(&integer.to_le_bytes());
+    append_fixed(out, integer.to_le_bytes());
     tag::INT64
 }
 
@@ -84,9 +84,9 @@ pub fn element(out: &mut Vec<u8>, name: &[u8], value: Value) {
     out.extend_from_slice(value.bytes);
 }
 
-#[inline]
+#[inline(always)]
 pub fn string(out: &mut Vec<u8>, text: &[u8]) {
-    out.extend_from_slice(&(text.len() as u32 + 1).to_le_bytes());
+    append_fixed(out, (text.len() as u32 + 1).to_le_bytes());
     append(out, text);
     out.push(0);
 }

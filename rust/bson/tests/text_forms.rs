@@ -70,3 +70,64 @@ fn dates_read_back_in_the_bson_crate() {
     }
     assert_eq!([-1, 253_402_300_800_000].map(scalar_text::iso_date), [None, None]);
 }
+
+#[test]
+fn integers_and_decimals_are_spelt_as_display_spells_them() {
+    let mut random = Random(6 << 32);
+    for _ in 0..50_000 {
+        let (integer, mut text) = (random.next() as i64 >> random.below(64), Vec::new());
+        scalar_text::integer(&mut text, integer);
+        assert_eq!(text, integer.to_string().as_bytes());
+        let sign = ["", "-"][random.below(2)];
+        let decimal = format!("{sign}{}E{}", integer.unsigned_abs(), 2 - random.below(11) as i32);
+        let (decimal, mut text) = (Decimal::parse(&decimal).unwrap(), Vec::new());
+        scalar_text::decimal(&mut text, decimal);
+        assert_eq!(text, decimal.to_string().as_bytes());
+    }
+}
+
+#[test]
+fn a_string_is_escaped_wherever_its_special_letters_lie() {
+    let mut random = Random(7 << 32);
+    let letters =
+        ['a', 'a', 'a', ' ', '!', '#', ']', 'é', '\u{7F}', '"', '\\', '\n', '\0', '\u{1F}', '\u{8}'];
+    for _ in 0..20_000 {
+        let choices = 1 + random.below(letters.len());
+        let text: String = (0..random.below(40)).map(|_| letters[random.below(choices)]).collect();
+        let mut written = Vec::new();
+        scalar_text::json_string::<true>(&mut written, text.as_bytes());
+        assert_eq!(written, serde_json::to_vec(&text).unwrap());
+    }
+}
+
+/// A blank before each colon, comma and closing brace keeps a text off the parser's short cuts.
+#[test]
+fn common_spellings_parse_as_the_general_grammar_parses_them() {
+    let mut random = Random(8 << 32);
+    let mut parsed = 0;
+    for _ in 0..60_000 {
+        let mut digits = |most: usize| -> String {
+            (0..random.below(most + 1)).map(|_| ['0', '0', '1', '2', '5', '9'][random.below(6)]).collect()
+        };
+        let (whole, fraction, hex) = (digits(11), digits(11), format!("{:a>24}", digits(25)));
+        let [year, month, day, hour, minute, second] = [(); 6].map(|()| format!("{:0>2}", digits(2)));
+        let milliseconds = digits(4);
+        let (sign, point) = (["", "-"][random.below(2)], ["", "."][random.below(2)]);
+        let value = match random.below(5) {
+            0 => format!(r#"{{"$oid":"{hex}"~}}"#),
+            1 => format!(r#"{{"$numberDecimal":"{sign}{whole}{point}{fraction}"~}}"#),
+            2 => format!(
+                r#"{{"$date":"19{year}-{month}-{day}T{hour}:{minute}:{second}{point}{milliseconds}Z"~}}"#
+            ),
+            _ => format!("{sign}{whole}{point}{fraction}"),
+        };
+        let [tight, spaced] = ["", " "].map(|blank| {
+            let mut out = Vec::new();
+            let text = format!(r#"{{"a"~:{value}~,"b"~:[true~,false~]}}"#).replace('~', blank);
+            parse_any(&text, &mut out).map(|_| out)
+        });
+        assert_eq!(tight, spaced, "{value}");
+        parsed += usize::from(tight.is_some());
+    }
+    assert!((20_000..50_000).contains(&parsed), "{parsed} parsed");
+}

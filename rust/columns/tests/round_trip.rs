@@ -65,3 +65,27 @@ fn numbers_sort_by_their_exact_values() {
         run(&falling, json!({ "order": { "fields": [{ "path": ["v"], "descending": false }] } })).unwrap();
     assert_eq!(documents_of(sorted), documents.concat());
 }
+
+/// Writing a shard makes the job decode and rebuild every document, whether or not that changes it.
+#[test]
+fn documents_that_are_handed_on_are_those_that_rebuilding_gives() {
+    let mut random = Random(9 << 32);
+    let mut changed = 0;
+    for round in 0..1500 {
+        let mut page = random_page(&mut random);
+        // Another letter repeats a name, and a high byte spoils a text.
+        let letters: Vec<usize> = (0..page.len()).filter(|&at| page[at].is_ascii_lowercase()).collect();
+        if round % 3 > 0 && !letters.is_empty() {
+            page[letters[random.below(letters.len())]] = [b'a', b'b', 0xFF][random.below(3)];
+        }
+        let columns = if random.below(2) == 0 { inferred() } else { declared() };
+        let [handed_on, rebuilt] = [json!(null), columns.clone()]
+            .map(|hold| run(&page, json!({ "columns": columns, "asDocuments": true, "hold": hold })))
+            .map(|converted| {
+                converted.ok().map(|converted| (converted.report.mismatches, documents_of(converted)))
+            });
+        assert_eq!(handed_on, rebuilt);
+        changed += usize::from(rebuilt.is_some_and(|(_, documents)| documents != page));
+    }
+    assert!((125..1250).contains(&changed), "{changed} changed");
+}

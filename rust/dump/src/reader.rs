@@ -25,8 +25,16 @@ pub struct DumpJob {
     /// Skip what is damaged, and report it.
     pub salvage: bool,
     pub page_bytes: usize,
-    /// The input is the rest of a plain dump, from this offset and after this many documents.
-    pub resume: Option<(u64, u64)>,
+    pub resume: Option<Resume>,
+}
+
+/// The input is the rest of a plain file, and starts between two documents.
+#[derive(Debug, Default, Clone, Copy, Deserialize)]
+pub struct Resume {
+    offset: u64,
+    documents: u64,
+    /// Given for JSON, whose rest starts a line.
+    lines: Option<u64>,
 }
 
 #[derive(Debug, Serialize)]
@@ -46,12 +54,20 @@ pub enum Step {
     },
 }
 
-/// Whole JSON documents to BSON, back to back, and their number.
-pub fn json_to_bson(text: &[u8]) -> Result<(Vec<u8>, usize)> {
-    let mut pages = PageBuilder::new(None, false, usize::MAX, 0);
-    Text::default().split(text, 0, true, &mut pages)?;
+#[derive(Serialize)]
+pub struct JsonCounts {
+    documents: usize,
+    /// Line ends.
+    lines: u64,
+}
+
+/// Whole JSON documents to BSON, back to back.
+pub fn json_to_bson(text: &[u8]) -> Result<(Vec<u8>, JsonCounts)> {
+    let (mut pages, mut splitter) = (PageBuilder::new(None, false, usize::MAX, 0), Text::default());
+    pages.page.reserve(text.len());
+    splitter.split(text, 0, true, &mut pages)?;
     let (bytes, documents, _) = pages.take();
-    Ok((bytes, documents))
+    Ok((bytes, JsonCounts { documents, lines: splitter.lines() }))
 }
 
 pub struct Reader {
@@ -66,12 +82,16 @@ pub struct Reader {
 
 impl Reader {
     pub fn new(job: DumpJob) -> Self {
-        let (offset, good) = job.resume.unwrap_or_default();
+        let Resume { offset, documents: good, lines } = job.resume.unwrap_or_default();
+        let resumed = || match lines {
+            Some(lines) => (Format::Json, Box::new(Text::after(lines)) as _),
+            None => (Format::Bson, Box::new(Sequence::default()) as _),
+        };
         Self {
             describe: job.describe,
             namespace: job.namespace,
             layers: Layers::new(offset),
-            splitter: job.resume.map(|_| (Format::Bson, Box::new(Sequence::default()) as _)),
+            splitter: job.resume.map(|_| resumed()),
             pages: PageBuilder::new(job.series, job.salvage, job.page_bytes, good),
             needed: 1,
         }

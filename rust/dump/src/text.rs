@@ -45,6 +45,15 @@ fn is_blank(byte: &u8) -> bool {
 }
 
 impl Text {
+    /// For text that starts a line, after this many.
+    pub fn after(lines: u64) -> Self {
+        Self { lines, blanks: Some(0), ..Self::default() }
+    }
+
+    pub fn lines(&self) -> u64 {
+        self.lines
+    }
+
     /// The blanks before `position`, if nothing else stands before it on its line.
     fn indent_at(&self, bytes: &[u8], position: usize) -> Option<usize> {
         let blanks = bytes[..position].iter().rev().take_while(|byte| is_blank(byte)).count();

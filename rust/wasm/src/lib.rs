@@ -138,11 +138,6 @@ impl OwnFile {
     }
 }
 
-#[wasm_bindgen(js_name = jsonLines)]
-pub fn json_lines(documents: &[u8]) -> Result<Vec<u8>> {
-    Ok(text::json_lines(documents)?)
-}
-
 /// The report is the row at which the text ends. The buffers are the text and its gaps.
 #[wasm_bindgen]
 pub fn csv(job: &str, block: Vec<u8>) -> Result<Reply> {
@@ -274,11 +269,10 @@ pub fn rows_in_footer(footer: &[u8]) -> Result<f64> {
     Ok(statistics::rows(footer)? as f64)
 }
 
-/// The report is the number of documents.
 #[wasm_bindgen(js_name = jsonToBson)]
 pub fn json_to_bson(text: &[u8]) -> Result<Reply> {
-    let (bytes, documents) = xlr8_dump::json_to_bson(text)?;
-    Reply::new(&documents, [bytes])
+    let (bytes, counts) = xlr8_dump::json_to_bson(text)?;
+    Reply::new(&counts, [bytes])
 }
 
 #[wasm_bindgen(js_name = parseValue)]

@@ -102,7 +102,7 @@ export async function runWithArchive(
     const stored = sourceFileOf(folder, file);
     const dataSet = await describeDataSet([stored]);
     const dropped = dataSet.columns?.find(({ path }) => columns?.every((column) => !overlaps(column.path, path)));
-    const whole = new ParquetSource(dataSet).pages({ ...read, fields: undefined, staysInColumns: false }, signal);
+    const whole = new ParquetSource(dataSet).pages({ ...read, fields: undefined, columnPageBytes: undefined }, signal);
     for await (const bytes of documentsIn(whole, run)) {
       const documents = documentsOf({ bytes, framing: "sequence" }).filter((document) => {
         const key = idKeyOf(document);

@@ -1,17 +1,18 @@
 /** One collection of a dump or export, as pages of BSON. */
 
 import { sharedBytes } from "../../core/inbox.js";
-import type { DumpParams } from "../../core/protocol.js";
+import type { DumpParams, Resume } from "../../core/protocol.js";
 import { dateFieldsOf } from "../date-fields.js";
 import type { BsonPage, Read, Source, SourceServices } from "../source.js";
+import { parseLines } from "./lines.js";
 import type { Input, SourceFile } from "./listing.js";
 import { firstDocument, readDump } from "./reader.js";
 
 export interface Dump {
   readonly file: SourceFile;
   readonly params: DumpParams;
-  /** Documents back to back, to be taken as they are. */
-  readonly plain: boolean;
+  /** How a file that needs no unpacking can be cut into pages without the core. */
+  readonly cutBy: "lengths" | "lines" | undefined;
   readonly collated: boolean;
 }
 
@@ -54,7 +55,7 @@ export class DumpSource implements Source {
   }
 
   get bytes(): number | undefined {
-    return this.#dump.plain ? this.#dump.file.size : undefined;
+    return this.#dump.cutBy === "lengths" ? this.#dump.file.size : undefined;
   }
 
   get collated(): boolean {
@@ -71,11 +72,17 @@ export class DumpSource implements Source {
   }
 
   async *pages({ pageBytes, fullPages }: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
-    const { file, plain } = this.#dump;
+    const { file, cutBy } = this.#dump;
     const input = await file.open();
     try {
       const bytes = Math.floor(fullPages ? pageBytes : pageBytes / 4);
-      for await (const page of plain ? this.#cutByLengths(input, bytes) : this.#throughCore(input, bytes)) {
+      const pages =
+        cutBy === "lengths"
+          ? this.#cutByLengths(input, bytes)
+          : cutBy === "lines"
+            ? this.#cutByLines(input, bytes, Math.round((2 * pageBytes) / bytes))
+            : this.#throughCore(input, bytes);
+      for await (const page of pages) {
         signal.throwIfAborted();
         yield page;
       }
@@ -97,7 +104,7 @@ export class DumpSource implements Source {
       if (filled === 0) return;
       const [end, documents] = wholeDocuments(buffer, filled);
       carried = buffer.slice(end, filled);
-      if (end === 0) return yield* this.#throughCore(input, pageBytes, [position, seen], carried);
+      if (end === 0) return yield* this.#throughCore(input, pageBytes, { offset: position, documents: seen }, carried);
       const [start, before, bytes] = [position, seen, buffer.subarray(0, end)];
       [position, seen] = [position + end, seen + documents];
       yield {
@@ -113,19 +120,33 @@ export class DumpSource implements Source {
     }
   }
 
-  async *#throughCore(
-    input: Input,
-    pageBytes: number,
-    resume?: [number, number],
-    head?: Uint8Array,
-  ): AsyncGenerator<BsonPage> {
+  /** The fast way for JSON Lines. The core takes over at other JSON, and at damage. */
+  async *#cutByLines(input: Input, pageBytes: number, mostAhead: number): AsyncGenerator<BsonPage> {
+    const { name, size } = this.#dump.file;
+    const lines = parseLines(input, Math.min(pageBytes, (size ?? Infinity) + 1), mostAhead, this.#services.compute);
+    let next = await lines.next();
+    for (; !next.done; next = await lines.next()) {
+      const { bytes, documents, bytesRead } = next.value;
+      yield {
+        bytes,
+        kind: "bson",
+        framing: "sequence",
+        documents,
+        fraction: size && bytesRead / size,
+        locate: () => name,
+      };
+    }
+    if (next.value) yield* this.#throughCore(input, pageBytes, next.value.resume, next.value.head);
+  }
+
+  async *#throughCore(input: Input, pageBytes: number, resume?: Resume, head?: Uint8Array): AsyncGenerator<BsonPage> {
     const { file, params } = this.#dump;
     const { name, size } = file;
     for await (const output of readDump(file, input, { ...params, pageBytes, resume }, this.#services.compute, head)) {
       if (output.step !== "page") continue;
       const { bytes, documents, damage, bytesRead } = output;
       for (const report of damage) this.#services.warn(`Salvaging ${name}: ${report}`);
-      const fraction = size && ((resume?.[0] ?? 0) + bytesRead) / size;
+      const fraction = size && ((resume?.offset ?? 0) + bytesRead) / size;
       if (documents > 0) yield { bytes, kind: "bson", framing: "sequence", documents, fraction, locate: () => name };
     }
   }

@@ -42,6 +42,8 @@ function checked({ salvage, timeseries }: FileOptions): void {
     throw new Xlr8Error("INVALID_OPTION", "timeseries must be false, or { timeField, metaField }");
 }
 
+const CUT_BY = { bson: "lengths", json: "lines", archive: undefined } as const;
+
 /** Gives the source for each run. */
 export async function openListing(
   listing: Listing,
@@ -76,7 +78,7 @@ export async function openListing(
   const dump = {
     file,
     params: { namespace, salvage, series: series && { timeField: series.timeField, metaField: series.metaField } },
-    plain: plain && format === "bson" && !salvage && !series,
+    cutBy: plain && !salvage && !series ? CUT_BY[format] : undefined,
     collated: (options?.collation?.locale ?? "simple") !== "simple",
   };
   return (services) => new DumpSource(dump, services);

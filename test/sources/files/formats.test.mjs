@@ -10,6 +10,7 @@ import { listCollections, open, parseQuery, Schema, Types } from "xlr8-wasm";
 import { documents as randomDocuments } from "../../support/arbitraries.mjs";
 import { archiveOf, bsonOf } from "../../support/archive.mjs";
 import {
+  collect,
   failsWith,
   idsOf,
   newFolder,
@@ -389,4 +390,25 @@ test("a dump folder: escaped names, gzip, views, the oplog, and the choice of a 
   const broken = folderOf({ "db/c.bson": bsonOf(FEW), "db/c.metadata.json": '{"options": {' });
   await assert.rejects(open(broken), failsWith("BAD_JSON", /c\.metadata\.json/));
   assert.deepEqual(await read(broken, { salvage: true }), FEW);
+});
+
+test("JSON that is parsed in parts gives what it gives in one, and an error names its line", async () => {
+  const documents = times(6000, (index) => ({ _id: index, text: `line ${index}`, inner: { list: [index] } }));
+  const lines = documents.map((document) => JSON.stringify(document));
+  const indented = documents.map((document) => JSON.stringify(document, null, 2));
+  const half = lines.slice(0, 3000).join("\n");
+  const inParts = { memoryLimitMb: 2 };
+  for (const text of [
+    lines.join("\r\n"),
+    `${lines.join("\n\n")}\n`,
+    lines.join(" "),
+    `${half}\n${indented.slice(3000).join("\n")}`,
+    `${half}\n[\n${lines.slice(3000).join(",\n")}\n]\n`,
+    `${half}\n/*\n${half}\n*/\n${lines.slice(3000).join("\n")}`,
+    `${half}\n${" ".repeat(100_000)}${lines.slice(3000).join("\n")}`,
+  ])
+    assert.deepEqual(await collect((await open(writeFile("c.json", text), inParts)).find().documents()), documents);
+
+  const damaged = await open(writeFile("c.json", lines.with(4321, '{"_id" 1}').join("\n")), inParts);
+  await assert.rejects(damaged.find().toArrow(), failsWith("BAD_JSON", /line 4322, after 4321 whole documents/));
 });

@@ -1,6 +1,7 @@
 //! JSON text straight to BSON, in one pass and with no tree. It reads Extended JSON in its canonical, relaxed and
 //! legacy forms, and the shell's syntax, which it never evaluates.
 
+mod common;
 mod parser;
 mod scalars;
 mod shell;

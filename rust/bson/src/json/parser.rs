@@ -1,4 +1,4 @@
-//! The parser's state, and JSON's own grammar. `strings`, `wrappers` and `shell` add methods to it.
+//! The parser's state, and JSON's own grammar. `common`, `strings`, `wrappers` and `shell` add methods to it.
 
 use super::scalars;
 use crate::error::{Code, Error};
@@ -82,24 +82,28 @@ impl<'a> Parser<'a> {
     }
 
     /// The next byte that is not white space, left unread.
-    #[inline]
+    #[inline(always)]
     pub fn next_byte(&mut self) -> Option<u8> {
+        if let Some(&byte @ b'!'..) = self.text.get(self.position) {
+            return Some(byte);
+        }
         while let Some(b' ' | b'\n' | b'\r' | b'\t') = self.text.get(self.position) {
             self.position += 1;
         }
         self.text.get(self.position).copied()
     }
 
+    #[inline(always)]
     pub fn rest(&self) -> &'a [u8] {
         &self.text[self.position..]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn peek(&mut self) -> Parsed<u8> {
         self.next_byte().ok_or(ParseError::Incomplete)
     }
 
-    #[inline]
+    #[inline(always)]
     fn skip_if(&mut self, byte: u8) -> Parsed<bool> {
         let found = self.peek()? == byte;
         self.position += usize::from(found);
@@ -137,7 +141,14 @@ impl<'a> Parser<'a> {
     }
 
     /// Appends the next value, and returns its type.
+    #[inline(always)]
     fn value(&mut self, out: &mut Vec<u8>, depth: usize) -> Parsed<u8> {
+        self.peek()?;
+        self.common_value(out).map_or_else(|| self.any_value(out, depth), Ok)
+    }
+
+    #[inline(never)]
+    fn any_value(&mut self, out: &mut Vec<u8>, depth: usize) -> Parsed<u8> {
         match self.peek()? {
             b'{' => {
                 let start = out.len();
@@ -165,25 +176,32 @@ impl<'a> Parser<'a> {
         self.items(b'}', |parser, _| {
             let tag_at = out.len();
             out.push(0);
-            match parser.peek()? {
-                b'"' => parser.string(out)?,
-                _ if parser.from_any => return Err(parser.unexpected("a field name").into()),
-                b'\'' => parser.string(out)?,
-                _ => out.extend_from_slice(parser.word("a field name")?.as_bytes()),
-            }
-            if out[tag_at + 1..].contains(&0) {
-                out.truncate(tag_at + 1);
-                parser.record_fault("a field name holds a NUL");
-            }
-            out.push(0);
-            if !parser.skip_if(b':')? {
-                return Err(parser.unexpected("':'").into());
+            if parser.common_name(out).is_none() {
+                parser.any_name(out)?;
             }
             out[tag_at] = parser.value(out, depth + 1)?;
             Ok(())
         })?;
         write::close(out, start);
         Ok(())
+    }
+
+    /// Reads a name and its colon, and appends the name and its NUL.
+    #[inline(never)]
+    fn any_name(&mut self, out: &mut Vec<u8>) -> Parsed<()> {
+        let start = out.len();
+        match self.peek()? {
+            b'"' => self.string(out)?,
+            _ if self.from_any => return Err(self.unexpected("a field name").into()),
+            b'\'' => self.string(out)?,
+            _ => out.extend_from_slice(self.word("a field name")?.as_bytes()),
+        }
+        if out[start..].contains(&0) {
+            out.truncate(start);
+            self.record_fault("a field name holds a NUL");
+        }
+        out.push(0);
+        if self.skip_if(b':')? { Ok(()) } else { Err(self.unexpected("':'").into()) }
     }
 
     pub(super) fn array(&mut self, close: u8, out: &mut Vec<u8>, depth: usize) -> Parsed<()> {

@@ -10,22 +10,24 @@ mod table;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BinaryArray, RecordBatch};
+use arrow_array::builder::BinaryBuilder;
+use arrow_array::{ArrayRef, RecordBatch};
 use serde::{Deserialize, Serialize};
 use xlr8_bson::Value;
 use xlr8_bson::error::Result;
 use xlr8_bson::page::{self, Framing, PageError, PageResult, each};
+use xlr8_bson::soundness::all_sound;
 use xlr8_query::matcher::EncodedFilter;
 use xlr8_query::projection::Projection;
 
-use crate::decode::{Decoded, Settings, decode};
+use crate::decode::{Decoded, Settings, decode, fit_whole};
 use crate::infer::{Shape, Style, observe};
 use crate::layout::{Extras, Layout};
 use crate::parquet_io::import::{FileColumns, FileRows, own};
 use crate::parquet_io::shard::{self, Section};
 use crate::parquet_io::shard_rows::ShardRows;
 use crate::sort::columns::key_column;
-use crate::{block, rebuild};
+use crate::{block, rebuild, text};
 use order::SortOrder;
 use partition::PartitionReport;
 use summary::{IdRange, PageSummary, TimeBounds, TimeFilter};
@@ -69,6 +71,9 @@ pub struct ConvertJob {
     pub columns: Option<Columns>,
     /// Output the documents rebuilt from the columns, so validated and with mismatches as null.
     pub as_documents: bool,
+    /// With `as_documents`, each is a line of JSON.
+    #[serde(default)]
+    pub as_lines: bool,
     pub null_on_mismatch: bool,
     pub block_bytes: usize,
     /// Sparse, wide rows can be far larger as columns. Past this size the rest of the page is left for another call.
@@ -109,10 +114,12 @@ pub struct Converted {
     pub shard: Option<Vec<u8>>,
 }
 
-struct Table {
+struct DecodedPage {
     layout: Layout,
     shape: Option<Shape>,
     blocks: Vec<Decoded>,
+    /// Its one column is the documents themselves.
+    is_whole: bool,
 }
 
 impl Columns {
@@ -134,14 +141,10 @@ impl Columns {
     }
 }
 
-impl Table {
+impl DecodedPage {
     fn mismatches(&self) -> usize {
         self.blocks.iter().map(|block| block.mismatches).sum()
     }
-}
-
-fn document_column(documents: &[Value]) -> ArrayRef {
-    Arc::new(BinaryArray::from_iter_values(documents.iter().map(|document| document.bytes)))
 }
 
 pub fn convert(job: &ConvertJob, input: Vec<u8>) -> Result<Converted> {
@@ -245,7 +248,7 @@ impl ConvertJob {
             Some(table) => Some(table),
             None => self.wanted_table(&visible).map_err(|failure| failure.located(page, &visible))?,
         };
-        let Some(table) = table else { return Ok(None) };
+        let Some(mut table) = table else { return Ok(None) };
 
         if let (Some(sorted), Some(SortOrder { partition: Some(partitioning), .. })) = (&sorted, &self.order)
         {
@@ -256,9 +259,9 @@ impl ConvertJob {
         let extras = Extras { key: sorted.is_some(), residue: table.shape.is_some() && !self.as_documents };
         let schema = out.report.layout.schema(extras);
         let mut first = 0;
-        for Decoded { batch, .. } in table.blocks {
+        for Decoded { batch, .. } in std::mem::take(&mut table.blocks) {
             let rows = batch.num_rows();
-            let mut columns = self.user_columns(&batch, &table.layout)?;
+            let mut columns = self.user_columns(&batch, &table)?;
             columns.extend(sorted.as_ref().map(|sorted| key_column(sorted, first, rows)));
             columns.extend(batch.columns().last().filter(|_| extras.residue).cloned());
             out.blocks.push(block::write(&block::batch(schema.clone(), columns, rows)?)?);
@@ -269,15 +272,29 @@ impl ConvertJob {
         Ok(Some(out))
     }
 
-    fn user_columns(&self, batch: &RecordBatch, layout: &Layout) -> Result<Vec<ArrayRef>> {
-        if !self.as_documents {
+    fn document_column(&self, documents: &[Value]) -> Result<ArrayRef> {
+        if self.as_documents && self.as_lines {
+            return Ok(Arc::new(text::json_lines(documents)?));
+        }
+        let bytes = documents.iter().map(|document| document.bytes.len()).sum();
+        let mut column = BinaryBuilder::with_capacity(documents.len(), bytes);
+        documents.iter().for_each(|document| column.append_value(document.bytes));
+        Ok(Arc::new(column.finish()))
+    }
+
+    fn user_columns(
+        &self,
+        batch: &RecordBatch,
+        DecodedPage { layout, is_whole, .. }: &DecodedPage,
+    ) -> Result<Vec<ArrayRef>> {
+        if !self.as_documents || *is_whole {
             return Ok(batch.columns()[..layout.columns.len()].to_vec());
         }
         let rebuilt = rebuild::documents(batch, layout, true)?;
-        Ok(vec![document_column(&page::documents(&rebuilt, Framing::Sequence)?)])
+        Ok(vec![self.document_column(&page::documents(&rebuilt, Framing::Sequence)?)?])
     }
 
-    fn wanted_table(&self, documents: &[Value]) -> PageResult<Option<Table>> {
+    fn wanted_table(&self, documents: &[Value]) -> PageResult<Option<DecodedPage>> {
         // Decoding checks what it reads, so what will not be decoded is checked here.
         if self.filter.is_some() && (self.projection.is_some() || self.columns.is_none()) {
             each(documents, |document| document.validate(0))?;
@@ -287,7 +304,11 @@ impl ConvertJob {
             Some(bytes) => Cow::Owned(page::documents(bytes, Framing::Sequence)?),
             None => Cow::Borrowed(documents),
         };
-        let Some(columns) = &self.columns else { return Ok(Some(self.whole_documents(&documents)?)) };
+        let columns = self
+            .columns
+            .as_ref()
+            .filter(|columns| !(self.as_documents && self.are_unchanged(&documents, columns)));
+        let Some(columns) = columns else { return Ok(Some(self.whole_documents(&documents)?)) };
         let residue = self.as_documents || matches!(columns, Columns::Inferred { .. });
         self.table(
             &documents,
@@ -296,15 +317,36 @@ impl ConvertJob {
         )
     }
 
-    fn table(&self, documents: &[Value], columns: &Columns, settings: Settings) -> PageResult<Option<Table>> {
+    /// Whether decoding and rebuilding them would neither fail nor change them.
+    fn are_unchanged(&self, documents: &[Value], columns: &Columns) -> bool {
+        match columns {
+            Columns::Inferred { .. } => all_sound(documents),
+            Columns::Declared { layout } => {
+                documents.len().saturating_mul(layout.row_width()) <= self.max_column_bytes
+                    && fit_whole(documents, layout, self.block_bytes)
+            }
+        }
+    }
+
+    fn table(
+        &self,
+        documents: &[Value],
+        columns: &Columns,
+        settings: Settings,
+    ) -> PageResult<Option<DecodedPage>> {
         let (layout, shape) = columns.resolve(documents)?;
         if documents.len() > 1 && documents.len().saturating_mul(layout.row_width()) > self.max_column_bytes {
             return Ok(None);
         }
-        Ok(Some(Table { blocks: decode(documents, &layout, settings)?, layout, shape }))
+        Ok(Some(DecodedPage {
+            blocks: decode(documents, &layout, settings)?,
+            layout,
+            shape,
+            is_whole: false,
+        }))
     }
 
-    fn whole_documents(&self, documents: &[Value]) -> Result<Table> {
+    fn whole_documents(&self, documents: &[Value]) -> Result<DecodedPage> {
         let layout = Layout::documents();
         let mut bytes = 0;
         let runs = documents.chunk_by(|previous, _| {
@@ -314,10 +356,11 @@ impl ConvertJob {
         let schema = layout.schema(Extras::default());
         let blocks = runs.map(|run| {
             Ok(Decoded {
-                batch: block::batch(schema.clone(), vec![document_column(run)], run.len())?,
+                batch: block::batch(schema.clone(), vec![self.document_column(run)?], run.len())?,
                 mismatches: 0,
+                has_skipped: false,
             })
         });
-        Ok(Table { blocks: blocks.collect::<Result<_>>()?, layout, shape: None })
+        Ok(DecodedPage { blocks: blocks.collect::<Result<_>>()?, layout, shape: None, is_whole: true })
     }
 }

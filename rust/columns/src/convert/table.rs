@@ -82,8 +82,13 @@ fn matching_rows(job: &ConvertJob, table: &dyn Table) -> Result<Vec<usize>> {
     let Some(matcher) = matcher.filter(|matcher| !matcher.matches_all()) else { return Ok(rows) };
     let uses = matcher.uses();
     let page = table.documents(&Fields::of(uses.iter().map(|field| field.path.as_slice())), &rows)?;
-    let all = page::documents(&page, Framing::Sequence)?;
-    Ok(rows_of(&matcher.select(&all).map_err(|failure| failure.error)?, &all, &rows))
+    let (mut matching, mut key) = (Vec::new(), Vec::new());
+    for (row, document) in page::documents(&page, Framing::Sequence)?.into_iter().enumerate() {
+        if matcher.matches(document, &mut key)? {
+            matching.push(row);
+        }
+    }
+    Ok(matching)
 }
 
 /// The rows that lie in the job's window, and their order if it has one.

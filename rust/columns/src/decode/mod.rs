@@ -27,6 +27,19 @@ pub struct Settings {
 pub struct Decoded {
     pub batch: RecordBatch,
     pub mismatches: usize,
+    /// A field was passed over.
+    pub has_skipped: bool,
+}
+
+/// Whether the layout has a fitting place for every field, so that rebuilding would give these very documents.
+pub fn fit_whole(documents: &[Value], layout: &Layout, block_bytes: usize) -> bool {
+    let settings = Settings { null_on_mismatch: false, residue: false, block_bytes };
+    let fit = |documents| match decode_unless_repeated(documents, layout, settings) {
+        Ok(Some(blocks)) => blocks.iter().all(|block| !block.has_skipped),
+        _ => false,
+    };
+    // A schema that leaves fields out mostly shows it at once.
+    fit(&documents[..documents.len().min(1)]) && fit(documents)
 }
 
 pub fn decode(documents: &[Value], layout: &Layout, settings: Settings) -> PageResult<Vec<Decoded>> {
@@ -87,6 +100,7 @@ fn decode_unless_repeated(
         blocks.push(Decoded {
             batch: block::batch(schema.clone(), columns, rows)?,
             mismatches: state.mismatches,
+            has_skipped: state.has_skipped,
         });
     }
     Ok(Some(blocks))

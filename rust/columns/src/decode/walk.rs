@@ -52,6 +52,8 @@ pub struct WalkState {
     pub residue: Vec<u8>,
     /// The bytes that the items of lists take in the current block.
     pub list_bytes: usize,
+    /// A field has been met that neither the columns nor the residue hold.
+    pub has_skipped: bool,
 }
 
 enum Sink<'a> {
@@ -186,7 +188,10 @@ impl<'a> Sink<'a> {
 
     fn put_nested(&mut self, row: usize, position: Position, value: Value, state: &mut WalkState) -> Walked {
         match (self, value.tag) {
-            (Self::Skip, _) => value.validate(0)?,
+            (Self::Skip, _) => {
+                value.validate(0)?;
+                state.has_skipped = true;
+            }
             (Self::Keep, _) => {
                 value.validate(0)?;
                 state.inline(INLINE, position, value);
@@ -313,6 +318,7 @@ impl<'a> Level<'a> {
     #[inline(never)]
     fn skip_unknown(&mut self, name: &[u8], value: Value, state: &mut WalkState) -> Result<()> {
         value.validate(0)?;
+        state.has_skipped |= !self.keep_others;
         if self.keep_others {
             state.inline(INLINE, Position::Named(name), value);
         } else if self.slots.len() < MAX_REMEMBERED_NAMES {

@@ -3,6 +3,7 @@
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef};
 use arrow_buffer::NullBuffer;
+use xlr8_bson::bytes::append;
 use xlr8_bson::scalar_text::{self, iso_date, json_string};
 
 use crate::types::{Cell, Type, View};
@@ -55,7 +56,7 @@ impl<'a> Cells<'a> {
     }
 
     /// `None` for a list, a struct, and a value that has no `Cell`.
-    #[inline]
+    #[inline(always)]
     pub fn scalar(&self, row: usize) -> Option<Cell<'_>> {
         match &self.values {
             _ if self.is_null(row) => Some(Cell::Null),
@@ -79,7 +80,7 @@ impl<'a> Cells<'a> {
                 out.push(b'{');
                 for (key, member) in members {
                     if !(member.null_is_missing && member.is_null(row)) {
-                        out.extend_from_slice(key);
+                        append(out, key);
                         member.json(row, out)?;
                         out.push(b',');
                     }
@@ -100,12 +101,12 @@ fn close(out: &mut Vec<u8>, bracket: u8) {
 fn scalar_json(cell: Cell, out: &mut Vec<u8>) -> Option<()> {
     let mut wrapped = |key: &str, parts: &[&[u8]]| {
         let around: [&[u8]; 3] = [b"{\"", key.as_bytes(), b"\":\""];
-        around.iter().chain(parts).for_each(|part| out.extend_from_slice(part));
-        out.extend_from_slice(b"\"}");
+        around.iter().chain(parts).for_each(|part| append(out, part));
+        append(out, b"\"}");
     };
     match cell {
-        Cell::Null => out.extend_from_slice(b"null"),
-        Cell::Bool(value) => out.extend_from_slice(if value { b"true" } else { b"false" }),
+        Cell::Null => append(out, b"null"),
+        Cell::Bool(value) => append(out, if value { b"true" } else { b"false" }),
         Cell::Integer(value) if value.unsigned_abs() <= 1 << 53 => scalar_text::integer(out, value),
         Cell::Integer(value) => wrapped("$numberLong", &[value.to_string().as_bytes()]),
         Cell::Double(value) if value.is_finite() => scalar_text::javascript_double(out, value),
@@ -114,7 +115,11 @@ fn scalar_json(cell: Cell, out: &mut Vec<u8>) -> Option<()> {
             wrapped("$date", &[&iso_date(time)?[..if time % 1000 == 0 { 19 } else { 23 }], b"Z"])
         }
         Cell::ObjectId(hex) => wrapped("$oid", &[&hex]),
-        Cell::Decimal(value) => wrapped("$numberDecimal", &[value.to_string().as_bytes()]),
+        Cell::Decimal(value) => {
+            append(out, br#"{"$numberDecimal":""#);
+            scalar_text::decimal(out, value);
+            append(out, br#""}"#);
+        }
         Cell::Double(_) | Cell::Uuid(_) => return None,
     }
     Some(())

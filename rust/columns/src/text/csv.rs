@@ -4,6 +4,7 @@ use std::io::Write;
 
 use memchr::memchr;
 use serde::Deserialize;
+use xlr8_bson::bytes::{append, append_fixed, plain_length};
 use xlr8_bson::error::Result;
 use xlr8_bson::scalar_text;
 
@@ -31,7 +32,7 @@ pub struct Csv {
 }
 
 pub fn csv(job: &CsvJob, block: Vec<u8>) -> Result<Csv> {
-    let text = Vec::with_capacity(job.max_bytes.min(block.len() * 2));
+    let text = Vec::with_capacity(job.max_bytes.min(block.len() * 3 / 2));
     let batch = block::read(block, job.layout.schema(Extras::default()))?;
     let columns = job.layout.columns.iter().zip(batch.columns());
     let columns: Vec<_> = columns.map(|(column, array)| Cells::new(&column.r#type, array)).collect();
@@ -58,7 +59,7 @@ pub fn csv(job: &CsvJob, block: Vec<u8>) -> Result<Csv> {
         if before == (out.len(), csv.gaps.len()) {
             out.extend_from_slice(b"\"\"");
         }
-        out.extend_from_slice(b"\r\n");
+        append_fixed(out, *b"\r\n");
         csv.end_row = row + 1;
         if out.len() + size_of_val(csv.gaps.as_slice()) >= job.max_bytes {
             break;
@@ -67,23 +68,28 @@ pub fn csv(job: &CsvJob, block: Vec<u8>) -> Result<Csv> {
     Ok(csv)
 }
 
-#[inline]
+#[inline(always)]
 fn scalar(cell: Cell, out: &mut Vec<u8>) -> Option<()> {
     match cell {
         Cell::Null => {}
-        Cell::Bool(value) => out.extend_from_slice(if value { b"true" } else { b"false" }),
+        Cell::Bool(value) => append(out, if value { b"true" } else { b"false" }),
         Cell::Integer(value) => scalar_text::integer(out, value),
         Cell::Double(value) => scalar_text::javascript_double(out, value),
+        Cell::Text(text) if is_plain(text.as_bytes()) => {
+            out.push(b'"');
+            append(out, text.as_bytes());
+            out.push(b'"');
+        }
         Cell::Text(text) => {
             quoted(if looks_like_formula(text) { b"\"'" } else { b"\"" }, text.as_bytes(), out)
         }
-        Cell::Date(time) => out.extend_from_slice(&scalar_text::iso_date(time)?),
+        Cell::Date(time) => append_fixed(out, scalar_text::iso_date(time)?),
         Cell::ObjectId(hex) => {
             out.push(b'"');
-            out.extend_from_slice(&hex);
+            append_fixed(out, hex);
             out.push(b'"');
         }
-        Cell::Decimal(value) => write!(out, "{value}").ok()?,
+        Cell::Decimal(value) => scalar_text::decimal(out, value),
         Cell::Uuid(bytes) => {
             let hex = format!("{:032x}", u128::from_be_bytes(bytes));
             write!(out, "\"{}-{}-{}-{}-{}\"", &hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..])
@@ -93,8 +99,13 @@ fn scalar(cell: Cell, out: &mut Vec<u8>) -> Option<()> {
     Some(())
 }
 
+#[inline(always)]
+fn is_plain(text: &[u8]) -> bool {
+    text.first().is_some_and(u8::is_ascii_alphanumeric) && plain_length::<false>(text) == text.len()
+}
+
 /// A spreadsheet would run such text, unless an apostrophe comes first.
-#[inline]
+#[inline(never)]
 fn looks_like_formula(text: &str) -> bool {
     // White space as JavaScript has it.
     let is_space = |letter: char| letter == '\u{FEFF}' || (letter.is_whitespace() && letter != '\u{85}');
@@ -102,14 +113,14 @@ fn looks_like_formula(text: &str) -> bool {
         || text.trim_start_matches(is_space).starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
 }
 
-#[inline]
+#[inline(never)]
 fn quoted(opening: &[u8], mut text: &[u8], out: &mut Vec<u8>) {
-    out.extend_from_slice(opening);
+    append(out, opening);
     while let Some(at) = memchr(b'"', text) {
-        out.extend_from_slice(&text[..=at]);
+        append(out, &text[..=at]);
         out.push(b'"');
         text = &text[at + 1..];
     }
-    out.extend_from_slice(text);
+    append(out, text);
     out.push(b'"');
 }

@@ -56,6 +56,11 @@ impl Matcher {
         matches!(&self.0, Clause::All(clauses) if clauses.is_empty())
     }
 
+    /// `key` is a scratch buffer.
+    pub fn matches(&self, document: Value, key: &mut Vec<u8>) -> Result<bool> {
+        self.0.matches(document, key)
+    }
+
     /// The documents that match. The others are validated here, since no later step reads them.
     pub fn select<'a>(&self, documents: &[Value<'a>]) -> PageResult<Vec<Value<'a>>> {
         if self.matches_all() {

@@ -11,7 +11,7 @@ export interface Selection {
   /** A row group is passed over where this is false. */
   readonly groups: readonly boolean[] | undefined;
   readonly pageBytes: number;
-  readonly staysInColumns: boolean;
+  readonly columnPageBytes: number;
 }
 
 export type FilePage = Pick<ParquetPage, "bytes" | "input" | "documents" | "bsonBytes">;

@@ -7,8 +7,6 @@ import type { SourceFile } from "../listing.js";
 import { openAnyFile } from "./any-file.js";
 import { type FilePage, type ParquetFile, readRange, type Selection } from "./file.js";
 
-/** Each page of a row group decodes its dictionaries anew, so pages are large unless their rows will grow. */
-const decodedBytesFor = ({ pageBytes, staysInColumns }: Selection): number => pageBytes * (staysInColumns ? 2 : 1 / 4);
 /** Each page of a row group is a copy of all its encoded bytes. */
 const MOST_ENCODED_PAGES = 2;
 
@@ -19,7 +17,7 @@ export function openOwnFile(source: SourceFile, blob: Blob, footer: Uint8Array):
   let general: ParquetFile | undefined;
 
   async function* pagesOf(group: number, file: OwnFile, selection: Selection): AsyncGenerator<FilePage> {
-    const { columns, pageBytes } = selection;
+    const { columns, pageBytes, columnPageBytes } = selection;
     const names = columns.stored.map(([, name]) => name);
     const { ranges, rows, decodedBytes, footer } = file.part(group, names);
     const encodedBytes = ranges.reduce((sum, [start, end]) => sum + end - start, 0);
@@ -33,7 +31,7 @@ export function openOwnFile(source: SourceFile, blob: Blob, footer: Uint8Array):
       copyBytes(part, bytes.subarray(filled));
       filled += part.length;
     }
-    const most = Math.ceil(rows / Math.max(Math.ceil(decodedBytes / decodedBytesFor(selection)), 1));
+    const most = Math.ceil(rows / Math.max(Math.ceil(decodedBytes / columnPageBytes), 1));
     for (let offset = 0; offset < rows; offset += most) {
       const documents = Math.min(most, rows - offset);
       const input = { kind: "rowGroup", file: columns, offset, rows: documents } as const;

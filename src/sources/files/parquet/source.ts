@@ -32,6 +32,7 @@ function narrowed(all: FileColumns, fields: Set<string | undefined> | undefined)
 }
 
 export class ParquetSource implements Source {
+  readonly isParquet = true;
   readonly columns: DataSet["columns"];
   readonly #files: readonly DescribedFile[];
 
@@ -59,7 +60,7 @@ export class ParquetSource implements Source {
   }
 
   async *pages(read: Read, signal: AbortSignal): AsyncGenerator<ParquetPage> {
-    const { pageBytes, filter, match, staysInColumns = false } = read;
+    const { pageBytes, filter, match, columnPageBytes = pageBytes / 4 } = read;
     const fields = fieldsOf(read);
     const total = this.#files.reduce((sum, file) => sum + file.rows, 0);
     let done = 0;
@@ -76,7 +77,7 @@ export class ParquetSource implements Source {
             columns: narrowed(origins, fields),
             groups,
             pageBytes,
-            staysInColumns,
+            columnPageBytes,
           })) {
             signal.throwIfAborted();
             done += page.documents;
