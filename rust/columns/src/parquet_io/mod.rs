@@ -5,6 +5,7 @@ mod error;
 pub mod export;
 mod footer;
 pub mod import;
+mod read;
 pub mod shard;
 pub mod shard_rows;
 pub mod statistics;

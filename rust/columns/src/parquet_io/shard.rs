@@ -1,19 +1,14 @@
 //! A cache shard: one page of documents as one Parquet row group, with the residue as its last column.
 
-use std::sync::Arc;
-
 use arrow_array::RecordBatch;
 use arrow_select::concat::concat_batches;
-use bytes::Bytes;
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use serde::{Deserialize, Serialize};
 use xlr8_bson::error::{Error, Result};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::encode::{Codec, Purpose, RowGroup};
-use super::error::bad_parquet;
 use super::footer;
+use super::read::Reader;
 use crate::block::{self, SparseBytes};
 use crate::layout::{Extras, Layout};
 use crate::sort::columns::{self, SortColumn};
@@ -60,37 +55,20 @@ pub fn write(layout: &Layout, batches: &[&RecordBatch], statistics: bool) -> Res
 }
 
 /// Reads the columns at `indices`, in that order, and then the residue if it is asked for.
-pub fn read(
-    file: Bytes,
+pub(super) fn read(
+    file: &Reader,
     layout: &Layout,
     indices: &[usize],
     residue: bool,
     block_bytes: usize,
 ) -> Result<Vec<RecordBatch>> {
-    let options = ArrowReaderOptions::new().with_schema(layout.schema(WITH_RESIDUE));
-    let builder =
-        ParquetRecordBatchReaderBuilder::try_new_with_options(file, options).map_err(bad_parquet)?;
     let wanted = layout.select(indices);
+    let roots: Vec<usize> = indices.iter().copied().chain(residue.then_some(layout.columns.len())).collect();
+    let batch_rows = (block_bytes / wanted.row_width()).max(1);
+    // A name with a dot is escaped only where it would clash with another of the same table.
     let schema = wanted.schema(Extras { key: false, residue });
-
-    let indices: Vec<usize> =
-        indices.iter().copied().chain(residue.then_some(layout.columns.len())).collect();
-    let mut in_file_order = indices.clone();
-    in_file_order.sort_unstable();
-    let mask = ProjectionMask::roots(builder.parquet_schema(), indices.iter().copied());
-    let reader = builder
-        .with_projection(mask)
-        .with_batch_size((block_bytes / wanted.row_width()).max(1))
-        .build()
-        .map_err(bad_parquet)?;
-    reader
-        .map(|batch| {
-            let batch = batch.map_err(Error::internal)?;
-            let column =
-                |index| Arc::clone(batch.column(in_file_order.partition_point(|other| other < index)));
-            block::batch(schema.clone(), indices.iter().map(column).collect(), batch.num_rows())
-        })
-        .collect()
+    let batches = file.read(&layout.schema(WITH_RESIDUE), &roots, None, batch_rows)?.into_iter();
+    batches.map(|batch| block::batch(schema.clone(), batch.columns().to_vec(), batch.num_rows())).collect()
 }
 
 #[derive(Deserialize)]
@@ -108,7 +86,7 @@ pub struct ReadJob {
 /// A shard as blocks, and the number of rows in each.
 pub fn read_blocks(job: &ReadJob, file: Vec<u8>) -> Result<(Vec<usize>, Vec<SparseBytes>)> {
     let read_bytes = if job.order.is_empty() { job.block_bytes } else { usize::MAX };
-    let mut batches = read(file.into(), &job.layout, &job.places, job.residue, read_bytes)?;
+    let mut batches = read(&Reader::new(file)?, &job.layout, &job.places, job.residue, read_bytes)?;
     if let ([batch], [_, ..]) = (&batches[..], &job.order[..]) {
         batches = columns::sort(batch, &job.layout.select(&job.places), &job.order, job.block_bytes)?;
     }

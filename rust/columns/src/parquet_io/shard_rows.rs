@@ -5,9 +5,9 @@ use std::collections::HashMap;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, BinaryArray};
-use bytes::Bytes;
 use xlr8_bson::error::Result;
 
+use super::read::Reader;
 use super::shard;
 use crate::layout::{Column, Layout};
 use crate::rebuild::Rebuilder;
@@ -15,7 +15,7 @@ use crate::residue::{self, damaged};
 use crate::table::{Fields, Table};
 
 pub struct ShardRows<'a> {
-    file: Bytes,
+    file: Reader,
     layout: &'a Layout,
     arrays: RefCell<Vec<Option<ArrayRef>>>,
     residues: BinaryArray,
@@ -23,8 +23,8 @@ pub struct ShardRows<'a> {
 
 impl<'a> ShardRows<'a> {
     pub fn new(file: Vec<u8>, layout: &'a Layout) -> Result<Self> {
-        let file = Bytes::from(file);
-        let batches = shard::read(file.clone(), layout, &[], true, usize::MAX)?;
+        let file = Reader::new(file)?;
+        let batches = shard::read(&file, layout, &[], true, usize::MAX)?;
         let residues = batches.first().ok_or_else(damaged)?.column(0).as_binary().clone();
         Ok(Self { file, layout, arrays: RefCell::new(vec![None; layout.columns.len()]), residues })
     }
@@ -33,7 +33,7 @@ impl<'a> ShardRows<'a> {
         let mut arrays = self.arrays.borrow_mut();
         let missing: Vec<usize> = places.filter(|&place| arrays[place].is_none()).collect();
         if !missing.is_empty() {
-            let batches = shard::read(self.file.clone(), self.layout, &missing, false, usize::MAX)?;
+            let batches = shard::read(&self.file, self.layout, &missing, false, usize::MAX)?;
             for (&place, array) in missing.iter().zip(batches.first().ok_or_else(damaged)?.columns()) {
                 arrays[place] = Some(array.clone());
             }

@@ -1,8 +1,7 @@
 /** Our own exports. Their row groups go to the workers as they lie in the file, and are decoded there side by side. */
 
-import { sharedBytes } from "../../../core/inbox.js";
 import { OwnFile } from "../../../core/local.js";
-import { copyBytes } from "../../../runtime/copy.js";
+import { joinBytes } from "../../../util/io.js";
 import type { SourceFile } from "../listing.js";
 import { openAnyFile } from "./any-file.js";
 import { type FilePage, type ParquetFile, readRange, type Selection } from "./file.js";
@@ -25,12 +24,8 @@ export function openOwnFile(source: SourceFile, blob: Blob, footer: Uint8Array):
       general ??= await openAnyFile(source, blob);
       return yield* general.pages({ ...selection, groups: groupRows.map((_, index) => index === group) });
     }
-    const bytes = sharedBytes(encodedBytes + footer.length);
-    let filled = 0;
-    for (const part of [...(await Promise.all(ranges.map((range) => readRange(source, blob, ...range)))), footer]) {
-      copyBytes(part, bytes.subarray(filled));
-      filled += part.length;
-    }
+    const chunks = await Promise.all(ranges.map((range) => readRange(source, blob, ...range)));
+    const bytes = joinBytes([...chunks, footer]);
     const most = Math.ceil(rows / Math.max(Math.ceil(decodedBytes / columnPageBytes), 1));
     for (let offset = 0; offset < rows; offset += most) {
       const documents = Math.min(most, rows - offset);

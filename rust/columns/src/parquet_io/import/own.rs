@@ -6,12 +6,9 @@ use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
-use bytes::Bytes;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::arrow::{ProjectionMask, parquet_to_arrow_schema};
 use parquet::basic::{Compression, Type};
 use parquet::file::metadata::{ColumnChunkMetaData, ParquetMetaData, ParquetMetaDataReader};
-use parquet::schema::types::SchemaDescriptor;
 use serde::{Deserialize, Serialize};
 use xlr8_bson::error::{Code, Error, Result};
 
@@ -20,6 +17,7 @@ use crate::block::{self, SparseBytes};
 use crate::layout::VERSION_KEY;
 use crate::parquet_io::error::bad_parquet;
 use crate::parquet_io::footer;
+use crate::parquet_io::read::Reader;
 
 pub struct OwnFile {
     metadata: ParquetMetaData,
@@ -72,10 +70,9 @@ impl OwnFile {
     /// `None` for another tool's file, and for a damaged one. `footer` lacks the file's last eight bytes.
     pub fn open(footer: &[u8], file_bytes: i64) -> Option<Self> {
         let metadata = ParquetMetaDataReader::decode_metadata(footer).ok()?;
-        let file = metadata.file_metadata();
         // Tools that rewrite a file keep its schema's metadata, but put in their own name.
-        file.created_by()?.starts_with("parquet-rs").then_some(())?;
-        let schema = parquet_to_arrow_schema(file.schema_descr(), file.key_value_metadata()).ok()?;
+        metadata.file_metadata().created_by()?.starts_with("parquet-rs").then_some(())?;
+        let schema = arrow_schema(&metadata).ok()?;
         let mut chunks = metadata.row_groups().iter().flat_map(|group| group.columns());
         let is_ours = schema.metadata().contains_key(VERSION_KEY) && !schema.fields().is_empty();
         (is_ours && chunks.all(|chunk| is_readable(chunk, file_bytes))).then_some(Self { metadata, schema })
@@ -95,7 +92,7 @@ impl OwnFile {
     pub fn part(&self, index: usize, names: &[String]) -> Result<(GroupPart, Vec<u8>)> {
         let group =
             self.metadata.row_groups().get(index).ok_or_else(|| Error::internal("no such row group"))?;
-        let wanted = mask(&self.schema, group.schema_descr(), names.iter());
+        let wanted = ProjectionMask::roots(group.schema_descr(), roots(&self.schema, names.iter()));
         let mut part = GroupPart { rows: group.num_rows(), decoded_bytes: 0, ranges: Vec::new() };
         let mut page_bytes = 0;
         let chunks = group.columns().iter().enumerate().map(|(leaf, chunk)| {
@@ -119,28 +116,23 @@ impl OwnFile {
     }
 }
 
-fn mask<'a>(
-    schema: &Schema,
-    parquet: &SchemaDescriptor,
-    names: impl Iterator<Item = &'a String>,
-) -> ProjectionMask {
+/// The places of the fields that have these names.
+fn roots<'a>(schema: &Schema, names: impl Iterator<Item = &'a String>) -> Vec<usize> {
     let names: HashSet<&String> = names.collect();
-    let fields = schema.fields().iter().enumerate();
-    ProjectionMask::roots(
-        parquet,
-        fields.filter(|(_, field)| names.contains(field.name())).map(|(root, _)| root),
-    )
+    (0..schema.fields().len()).filter(|&root| names.contains(schema.field(root).name())).collect()
+}
+
+fn arrow_schema(metadata: &ParquetMetaData) -> Result<Schema> {
+    let file = metadata.file_metadata();
+    parquet_to_arrow_schema(file.schema_descr(), file.key_value_metadata()).map_err(bad_parquet)
 }
 
 pub fn read(input: &RowGroupInput, page: Vec<u8>) -> Result<FileRows<'_>> {
-    let builder = ParquetRecordBatchReaderBuilder::try_new(Bytes::from(page)).map_err(bad_parquet)?;
-    let wanted =
-        mask(builder.schema(), builder.parquet_schema(), input.file.stored.iter().map(|(_, name)| name));
-    let builder = builder.with_projection(wanted).with_batch_size(input.rows);
-    let mut reader = builder.with_offset(input.offset).with_limit(input.rows).build().map_err(bad_parquet)?;
-    let batch = reader.next().transpose().map_err(|error| Error::new(Code::BadParquet, error.to_string()))?;
-    match batch.filter(|batch| batch.num_rows() == input.rows) {
-        Some(batch) => FileRows::new(&input.file, &batch),
-        None => Err(Error::new(Code::BadParquet, "A row group has fewer rows than the footer says")),
+    let reader = Reader::new(page)?;
+    let schema = arrow_schema(&reader.metadata)?;
+    let roots = roots(&schema, input.file.stored.iter().map(|(_, name)| name));
+    match &reader.read(&schema, &roots, Some(input.offset..input.offset + input.rows), input.rows)?[..] {
+        [batch] if batch.num_rows() == input.rows => FileRows::new(&input.file, batch),
+        _ => Err(Error::new(Code::BadParquet, "A row group has fewer rows than the footer says")),
     }
 }
