@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { BSON, MongoClient } from "mongodb";
 import { accelerate, open } from "xlr8-wasm";
+import { seriesCases } from "./series.mjs";
 import { DAY, START, workloads } from "./workloads.mjs";
 
 const [name, workload, uri, folder] = process.argv.slice(2);
@@ -88,6 +89,7 @@ const large = join(folder, "large.bson");
 
 /** What is timed, then what is done first and not timed. */
 const CASES = {
+  ...seriesCases(db, workload, between(START, end)),
   drain1: [() => drain(1)],
   drain2: [() => drain(2)],
   drain4: [() => drain(4)],

@@ -10,6 +10,7 @@ import { parseArgs } from "node:util";
 import { MongoClient } from "mongodb";
 import { startMongod } from "../scripts/mongod.mjs";
 import { findMongod, findPython } from "../scripts/tools.mjs";
+import { loadSeries, SERIES_ROWS } from "./series.mjs";
 import { dump, load, workloads } from "./workloads.mjs";
 
 const { values: flags } = parseArgs({
@@ -61,6 +62,7 @@ const CASES = [
     python: "peers",
     on: FLAT,
   },
+  ...SERIES_ROWS,
   { id: "month", label: "30 days, cold", against: "drain", on: ["candles"] },
   { id: "slid", label: "30 days, slid by one", against: "month", on: ["candles"] },
   ...[
@@ -178,6 +180,7 @@ try {
     );
     const count = rows * (workloads[workload].share ?? 1);
     await load(db, workload, count);
+    if (cases.some((one) => one.series)) await loadSeries(db, workload, count);
     if (cases.some((one) => one.file)) await dump(db, workload, join(folder, `${workload}.bson`));
     // Otherwise the server would still be writing the load out during the first cases.
     await db.admin().command({ fsync: 1 });

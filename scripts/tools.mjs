@@ -8,7 +8,7 @@ export const toolsFolder =
   process.env.XLR8_TOOLS_DIR ?? join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "xlr8-wasm");
 
 /** Each series that tests can run against, with the release to take from MongoDB's own site. */
-const MONGODB_RELEASES = { "6.0": "6.0.16", "7.0": "7.0.34", "8.0": "8.0.23" };
+const MONGODB_RELEASES = { "6.0": "6.0.16", "7.0": "7.0.34", "8.0": "8.0.23", 8.3: "8.3.7" };
 const DEFAULT_SERIES = "8.0";
 const isWindows = process.platform === "win32";
 const systemPython = isWindows ? "python" : "python3";

@@ -21,6 +21,7 @@ function describe(plan: QueryPlan): string {
         .filter(Boolean)
         .join(": "),
     ],
+    ...(plan.buckets ? [["Buckets", `${plan.buckets.used ? "used" : "not used"}. ${plan.buckets.reason}`]] : []),
     ["Chunks", `${chunks.length}. ${plan.splitReason}`],
   ]);
   const shown = chunks

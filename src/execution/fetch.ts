@@ -8,10 +8,11 @@
 
 import { digest } from "../core/local.js";
 import { Xlr8Error } from "../errors.js";
+import { afterBuckets } from "../sources/bucket-pages.js";
 import type { SourceClient } from "../sources/client.js";
 import type { Page, Read } from "../sources/source.js";
 import type { Converting, Covered, DecodedPage } from "./convert.js";
-import type { Pending } from "./ordered-queue.js";
+import { awaitedLater, type Pending } from "./ordered-queue.js";
 
 export interface Consumer {
   /** Called for every page, also one that a retry passes over. */
@@ -23,6 +24,16 @@ function changed(): Xlr8Error {
   const message =
     "A cursor was lost, and its documents had changed by the time it was opened again. Run the query again, or pass snapshot: true";
   return new Xlr8Error("RESULT_CHANGED", message);
+}
+
+function digestOf(page: Page, documents: number): bigint {
+  if (page.kind !== "bson" && page.kind !== "buckets") throw changed();
+  return digest(page.bytes, page.kind === "bson" ? page.framing : page.input.framing, documents);
+}
+
+/** The core counts measurements, but what a retry passes over is buckets. */
+function inBuckets(covered: Promise<Covered>, documents: number): Promise<Covered> {
+  return awaitedLater(covered.then(({ digest }) => ({ digest, documents })));
 }
 
 export async function* fetchChunk(
@@ -41,13 +52,12 @@ export async function* fetchChunk(
       for await (const page of client.pages(read)) {
         received(page);
         const passed = toPass && Math.min(toPass, page.documents);
-        if (passed > 0 && page.kind !== "bson") throw changed();
-        if (passed > 0 && page.kind === "bson") unmatched -= digest(page.bytes, page.framing, passed);
+        if (passed > 0) unmatched -= digestOf(page, passed);
         toPass -= passed;
         if (toPass === 0 && BigInt.asUintN(64, unmatched) !== 0n) throw changed();
         if (passed > 0 && passed === page.documents) continue;
-        const pending = start(page, passed);
-        taken.push(pending.covered);
+        const pending = page.kind === "buckets" ? start(afterBuckets(page, passed), 0) : start(page, passed);
+        taken.push(page.kind === "buckets" ? inBuckets(pending.covered, page.documents - passed) : pending.covered);
         failures = 1;
         yield pending;
       }

@@ -37,6 +37,8 @@ export interface QueryPlan extends Classification {
   /** `chunks`: each is sorted alone. `memory`: the whole result is. `merge`: sorted runs are merged. */
   sort: "none" | "server" | "chunks" | "memory" | "merge";
   merge: "core" | "duckdb" | null;
+  /** For a time series on a server: whether its buckets are fetched and unpacked here, and why. Else null. */
+  buckets: { used: boolean; reason: string } | null;
   cache: { used: boolean; reason: string | null; cachedChunks: number; cachedRows: number };
 }
 
@@ -90,6 +92,7 @@ export async function describePlan(plan: Plan, planning: Planning): Promise<Quer
     splitReason: plan.split.reason,
     suggestedIndex: plan.split.suggestedIndex ?? null,
     ...sortingOf(plan, matching, planning),
+    buckets: plan.buckets ?? null,
     cache: {
       used: plan.cache !== undefined,
       reason: plan.cacheReason,

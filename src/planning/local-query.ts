@@ -13,7 +13,7 @@ function refuse(what: string): never {
   throw new Xlr8Error("UNSUPPORTED", `${what} cannot be answered without a server`);
 }
 
-function encode(filter: Filter, options: Document): string {
+export function encodeFilter(filter: Filter, options: Document): string {
   try {
     // A function would otherwise drop out of the filter, and with it a condition.
     const bytes = BSON.serialize(filter, {
@@ -42,7 +42,7 @@ export function checkCollation({ collation }: Document, collated: boolean | unde
   }
 }
 
-function holdsText(value: unknown): boolean {
+export function holdsText(value: unknown): boolean {
   if (Array.isArray(value)) return value.some(holdsText);
   if (!isDocument(value)) return typeof value === "string" || /^\["BSONSymbol"/.test(JSON.stringify(canonical(value)));
   return entriesOf(value).some(([name, child]) => !/^\$(regex|options|type|comment)$/.test(name) && holdsText(child));
@@ -59,7 +59,7 @@ function specialPart({ query, projection, sortFields }: Request): string {
 export function localMatch(request: Request, source: Source): string {
   const { analysis, filter, query, sortFields = [], projection, partition } = request;
   if (analysis.malformed) throw new Xlr8Error("INVALID_QUERY", analysis.reason);
-  const match = encode(filter, query.options);
+  const match = encodeFilter(filter, query.options);
   const uses = runLocally("inspectFilter", match, []).report;
   if (request.asWritten) refuse(specialPart(request));
   checkCollation(query.options, source.collated, sortFields.length > 0 || holdsText(filter));

@@ -85,7 +85,9 @@ export interface Plan {
   readonly cacheReason: string | null;
   /** What the server said of the collection. For a small query that uses no cache, it may be up to a minute old. */
   readonly facts: Facts | undefined;
-  /** The rows come from several places, so the collection must still be this one at the end. */
+  /** For a time series: whether its buckets are fetched, and why. */
+  readonly buckets: { readonly used: boolean; readonly reason: string } | undefined;
+  /** The rows come from several places, or from buckets, so the collection must still be this one at the end. */
   readonly sameCollection: Facts | undefined;
   /** Whether the collection compares text under a collation. */
   readonly collated: boolean;

@@ -7,6 +7,7 @@ import type { Region } from "../query/region.js";
 import { isEmpty } from "../query/region.js";
 import { prepareCore } from "../runtime/wasm.js";
 import type { Facts } from "../sources/source.js";
+import { chooseBuckets } from "./buckets.js";
 import type { Coverage, Planning } from "./cache-coverage.js";
 import { lookUp, whyUncached } from "./cache-coverage.js";
 import { factsOf } from "./facts.js";
@@ -101,6 +102,10 @@ export async function makePlan(query: Query, needs: OutputNeeds, planning: Plann
   const snapshot = server && settings.snapshot && !needs.planOnly;
   const atClusterTime = snapshot ? await client.ask(() => server.snapshotTime()) : undefined;
   await core;
+  const buckets = await chooseBuckets(
+    { request, pushdown, facts, split: cut, collated, cached: cache !== undefined },
+    planning,
+  );
   const decisions = {
     request,
     pushdown,
@@ -109,6 +114,7 @@ export async function makePlan(query: Query, needs: OutputNeeds, planning: Plann
     cache,
     slices,
     split: cut,
+    buckets,
     atClusterTime,
   };
   return { ...layOut(decisions, needs, settings, client.source), cacheReason: uncached ?? cache?.refetched ?? null };

@@ -15,6 +15,7 @@ import type { Region } from "../query/region.js";
 import { contains, dated, hull, overlap, UNDATED } from "../query/region.js";
 import type { Facts, Read, Source } from "../sources/source.js";
 import { planAssembly } from "./assembly.js";
+import { type BucketChoice, bucketsOfChunk } from "./buckets.js";
 import { budgetOf } from "./budget.js";
 import type { Coverage } from "./cache-coverage.js";
 import { GUESSED_DOCUMENT_BYTES } from "./estimator.js";
@@ -36,6 +37,7 @@ export interface Decisions {
   readonly cache: Coverage | undefined;
   readonly slices: readonly SpanSlice[];
   readonly split: Split;
+  readonly buckets: BucketChoice | undefined;
   readonly atClusterTime: ClusterTime | undefined;
 }
 
@@ -139,15 +141,18 @@ function sharedRead(
 function stepsOf(parts: readonly Part[], decisions: Decisions, decoding: Decoding, settings: Settings, source: Source) {
   const { request, pushdown, facts, cache } = decisions;
   const read = sharedRead(decisions, decoding, settings, source);
+  const allBuckets = decisions.buckets?.read;
   // With a trusted cache the server has not been asked, so a span that is fetched again keeps its description.
   const fetchStep = ({ region, chunks, pages, indexed }: Fetch, replaced?: Span): FetchStep => ({
     kind: "fetch",
     region,
     pages,
-    chunks: chunks.map(({ condition, hint, estimatedRows }) => ({
-      read: { ...read, filter: allOf(request.filter, condition), hint },
-      estimatedRows,
-    })),
+    chunks: chunks.map(({ condition, hint, estimatedRows }) => {
+      const filter = allOf(request.filter, condition);
+      const isWhole = chunks.length === 1 && contains(region, regionOf(request));
+      const buckets = isWhole ? allBuckets : allBuckets && bucketsOfChunk(allBuckets, filter);
+      return { read: { ...read, filter, hint, buckets }, estimatedRows };
+    }),
     decoding: { ...stepDecoding(request, decoding, region, pushdown.needed), filter: read.match },
     store: cache && {
       columns: pushdown.cachedColumns,
@@ -178,7 +183,7 @@ export function layOut(
   settings: Settings,
   source: Source,
 ): Omit<Plan, "cacheReason"> {
-  const { request, pushdown, facts, factsAreOld, cache, split } = decisions;
+  const { request, pushdown, facts, factsAreOld, cache, split, buckets } = decisions;
   const [parts, inTimeOrder] = orderedParts(decisions, settings);
   const rows = parts.map(rowsIn);
   const estimatedRows = rows.includes(undefined)
@@ -209,7 +214,9 @@ export function layOut(
     trim,
     cache,
     facts,
-    sameCollection: !factsAreOld && cursors.reduce((sum, count) => sum + count, 0) > 1 ? facts : undefined,
+    buckets: buckets && { used: buckets.read !== undefined, reason: buckets.reason },
+    sameCollection:
+      !factsAreOld && (buckets?.read || cursors.reduce((sum, count) => sum + count, 0) > 1) ? facts : undefined,
     collated: source.collated ?? facts?.collated ?? cache?.usable[0]?.collated ?? false,
     ...size,
   };

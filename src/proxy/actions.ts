@@ -117,7 +117,7 @@ async function* pagesIn(session: ClientSession | undefined, call: Call, client: 
   // It fails by name where there are no snapshots, and teaches the source the driver's Timestamp class.
   if (atClusterTime) await source.server.snapshotTime();
   else if (afterClusterTime) await source.server.learnTime();
-  yield* source.pages({ ...read, pageRows, pageBytes: MAX_BATCH_BYTES }, signal);
+  yield* source.documents({ ...read, pageRows, pageBytes: MAX_BATCH_BYTES }, signal);
 }
 
 /**

@@ -1,9 +1,10 @@
 /** What every source gives: pages of BSON or of columns. A server can also be asked about its data, to split and cache it. */
 
 import type { Document } from "../bson/values.js";
-import type { BucketInput } from "../core/buckets.js";
+import type { BucketInput, Unpacking } from "../core/buckets.js";
 import type { Compute } from "../core/pool.js";
 import type { Constants, FieldUse, Framing, Match } from "../core/protocol.js";
+import type { BucketPlan } from "../query/bucket-plan.js";
 import type { ClusterTime } from "../query/cluster-time.js";
 import type { Access } from "../query/explain.js";
 import type { Filter } from "../query/filter.js";
@@ -42,7 +43,7 @@ export interface ArrowPage extends PageBase {
   readonly bsonBytes: number;
 }
 
-/** Buckets of a time series, as they are stored. */
+/** Buckets of a time series, as they are stored. Its `documents` are the buckets. */
 export interface BucketPage extends PageBase {
   readonly kind: "buckets";
   readonly input: BucketInput;
@@ -50,6 +51,23 @@ export interface BucketPage extends PageBase {
 }
 
 export type Page = BsonPage | ColumnPage | ArrowPage | BucketPage;
+
+/** How the buckets behind a query on a time series can be read. */
+export interface BucketAccess extends BucketPlan {
+  readonly through: "rawData" | "system.buckets";
+  /** One of the collection's buckets. */
+  readonly sample: Uint8Array;
+}
+
+/** What a cursor on buckets asks for. */
+export interface BucketRead {
+  readonly through: BucketAccess["through"];
+  /** On buckets, not measurements. With none, the source asks the server for the one that goes with the read's. */
+  readonly filter?: Filter;
+  readonly projection?: Document;
+  readonly batchSize: number;
+  readonly unpacking: Unpacking;
+}
 
 /** One cursor's worth of work, as plain data. */
 export interface Read {
@@ -66,6 +84,8 @@ export interface Read {
   readonly limit?: number;
   /** An index to use in place of the caller's hint. */
   readonly hint?: string | Document;
+  /** The source may give buckets that stand for the same documents. */
+  readonly buckets?: BucketRead;
   readonly pageBytes: number;
   readonly pageRows: number;
   /** Each page is to be a run of a large merge, so a file is not cut finer for the sake of the workers. */
@@ -145,6 +165,9 @@ export interface Facts {
   /** A view whose rows change with no write. */
   readonly volatile: boolean;
   readonly timeseriesField?: string;
+  readonly metaField?: string;
+  /** The average size of a time series' buckets. */
+  readonly bucketBytes?: number;
   readonly documents?: number;
   readonly averageBytes?: number;
   /** Where it was asked for, and the collection's changes can be followed. */
@@ -153,7 +176,7 @@ export interface Facts {
   readonly unwatched?: string;
 }
 
-export type Size = Pick<Facts, "documents" | "averageBytes">;
+export type Size = Pick<Facts, "documents" | "averageBytes" | "bucketBytes">;
 
 export interface Inspection {
   /** A size that is already known is not asked for again. */
@@ -196,6 +219,8 @@ export interface Server {
   /** The ObjectId class that filters must use; undefined if the `_id`s are not ObjectIds. */
   objectIdClass(): Promise<ObjectIdClass | undefined>;
   explain(filter: Filter, sort?: readonly SortEntry[]): Promise<Access>;
+  /** For a time series: how the buckets behind this query can be read, or why they cannot. */
+  buckets?(filter: Filter, projection: unknown): Promise<BucketAccess | string>;
   count(filter: Filter, options?: { hint?: string; limit?: number; maxTimeMS?: number }): Promise<number>;
   /** Counts for many conditions in one pass over `filter`. */
   countEach(filter: Filter, conditions: readonly Filter[]): Promise<number[]>;

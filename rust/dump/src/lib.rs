@@ -1,7 +1,7 @@
 //! A dump or export, fed in chunks, to pages of validated BSON documents. The format is detected from the bytes.
 
 mod archive;
-mod buckets;
+pub mod buckets;
 mod layers;
 mod namespace;
 mod page_builder;

@@ -42,11 +42,8 @@ impl PageBuilder {
 
     pub fn add(&mut self, document: Value) -> Result<()> {
         document.validate(0)?;
-        let start = self.page.len();
         let added = match &self.series {
-            Some(series) => {
-                series.unpack(document, &mut self.page).inspect_err(|_| self.page.truncate(start))?
-            }
+            Some(series) => series.unpack(document, &mut self.page)?,
             None => {
                 self.page.extend_from_slice(document.bytes);
                 1

@@ -14,7 +14,7 @@ const EMPTY_BYTES = 5;
 const [STRING, DOCUMENT, ARRAY, TIMESTAMP, INT64] = [0x02, 0x03, 0x04, 0x11, 0x12];
 
 /** A `getMore` goes to whichever server the read preference picks, so there must be only one that it can pick. */
-export function commandsSuffice({ client, collection, options, readsPrimary }: Target, read: Read): boolean {
+export function commandsSuffice({ client, collection, options, readsPrimary }: Target, read: Partial<Read>): boolean {
   const { hosts, replicaSet, directConnection, srvHost, loadBalanced, autoEncryption } = client.options;
   const oneServer =
     directConnection || (readsPrimary && !loadBalanced && (replicaSet || (hosts.length === 1 && !srvHost)));
@@ -118,7 +118,13 @@ function findCommand(target: Target, read: Read): Document {
   });
 }
 
-export async function* batchesByCommand(target: Target, read: Read, signal: AbortSignal): AsyncGenerator<BsonPage> {
+/** `opening` is a command that opens the cursor in place of the read's `find`. */
+export async function* batchesByCommand(
+  target: Target,
+  read: Read,
+  signal: AbortSignal,
+  opening?: Document,
+): AsyncGenerator<BsonPage> {
   signal.throwIfAborted();
   const { db, client, collection, readPreference, options } = target;
   const { collectionName, bsonOptions } = collection;
@@ -133,7 +139,7 @@ export async function* batchesByCommand(target: Target, read: Read, signal: Abor
   });
   const send = (command: Document) => db.command(command, { ...shared, raw: true, signal: disconnect });
   try {
-    for (let reply = await findInSameCollection(target, read, send); ; ) {
+    for (let reply = await (opening ? send(opening) : findInSameCollection(target, read, send)); ; ) {
       const cursor = parseCursor(reply.cursor as Uint8Array);
       id = cursor.id;
       signal.throwIfAborted();

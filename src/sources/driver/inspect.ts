@@ -15,7 +15,7 @@ const SELF_CONTAINED =
 export async function inspect(target: Target, { size: known, clock }: Inspection = {}): Promise<Facts> {
   const [listed, size, greeting, users] = await Promise.all([
     definitionsOf(target, target.collection.collectionName),
-    known ? { documents: known.documents, averageBytes: known.averageBytes } : unlessFailed(sizeOf(target)),
+    known ?? unlessFailed(sizeOf(target)),
     clock ? unlessRefused(hello(target, "primaryPreferred")) : undefined,
     unlessRefused(usersOf(target)),
   ]);
@@ -37,7 +37,9 @@ export async function inspect(target: Target, { size: known, clock }: Inspection
     collated: own?.options ? Boolean(options.collation) : !missing && (explained?.includes('"collation":') ?? true),
     volatile: definitions.some((definition) => isVolatile(definition.options?.pipeline)),
     timeseriesField: options.timeseries?.timeField,
-    ...(kind !== "timeseries" && size),
+    ...(kind === "timeseries"
+      ? { metaField: options.timeseries?.metaField, bucketBytes: size?.bucketBytes }
+      : size && { documents: size.documents, averageBytes: size.averageBytes }),
     ...(clock && (await watching(target, definitions, greeting))),
   };
 }
@@ -96,10 +98,20 @@ async function explainFind({ db, collection, readPreference }: Target): Promise<
 async function sizeOf({ collection, readPreference }: Target): Promise<Size> {
   const pipeline = [
     { $collStats: { storageStats: {} } },
-    { $group: { _id: null, documents: { $sum: "$storageStats.count" }, bytes: { $sum: "$storageStats.size" } } },
+    {
+      $group: {
+        _id: null,
+        documents: { $sum: "$storageStats.count" },
+        bytes: { $sum: "$storageStats.size" },
+        buckets: { $sum: "$storageStats.timeseries.bucketCount" },
+      },
+    },
   ];
   const options = { ...PLAIN_VALUES, readPreference, readConcern: { level: "local" } } as const;
-  const [size] = await collection.aggregate<{ documents: number; bytes: number }>(pipeline, options).toArray();
+  const [size] = await collection
+    .aggregate<Record<"documents" | "bytes" | "buckets", number>>(pipeline, options)
+    .toArray();
+  if (size?.buckets) return { bucketBytes: size.bytes / size.buckets };
   return size?.documents ? { documents: size.documents, averageBytes: size.bytes / size.documents } : { documents: 0 };
 }
 

@@ -6,7 +6,8 @@ import { type Access, parseExplain } from "../../query/explain.js";
 import type { Filter } from "../../query/filter.js";
 import type { SortEntry } from "../../query/sort.js";
 import { AggregateProbes } from "../aggregate-probes.js";
-import type { Change, ChangeRange, Facts, Inspection, ObjectIdClass, Server } from "../source.js";
+import type { BucketAccess, Change, ChangeRange, Facts, Inspection, ObjectIdClass, Server } from "../source.js";
+import { bucketAccess } from "./buckets.js";
 import { readChanges } from "./changes.js";
 import { hello } from "./clock.js";
 import { inspect } from "./inspect.js";
@@ -83,6 +84,10 @@ export class DriverServer extends AggregateProbes implements Server {
     const { collection, options } = this.#target;
     const find = { find: collection.collectionName, filter, sort: sort && new Map(sort), hint: options.hint };
     return parseExplain(await this.#target.command(find, (explain) => ({ explain, verbosity: "queryPlanner" })));
+  }
+
+  buckets(filter: Filter, projection: unknown): Promise<BucketAccess | string> {
+    return bucketAccess(this.#target, filter, projection);
   }
 
   async count(filter: Filter, given: { hint?: string; limit?: number; maxTimeMS?: number } = {}): Promise<number> {

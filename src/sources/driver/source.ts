@@ -1,10 +1,11 @@
-import type { AggregateOptions, Collection, FindCursor, FindOptions, ReadConcern, Sort } from "mongodb";
+import type { AggregateOptions, Collection, FindCursor, FindOptions } from "mongodb";
 import type { Document } from "../../bson/values.js";
 import { dateFieldsOf } from "../date-fields.js";
-import type { BsonPage, Read, Source } from "../source.js";
+import type { BsonPage, Page, Read, Source } from "../source.js";
 import { batchesOf } from "./batches.js";
-import { batchesByCommand, commandsSuffice, timedConcern } from "./commands.js";
+import { bucketsOrDocuments } from "./buckets.js";
 import { connected } from "./connect.js";
+import { concernOf, findPages } from "./find.js";
 import { DriverServer } from "./server.js";
 import { defined, PLAIN_VALUES, Target } from "./target.js";
 import { isRefusal, isTransient, unlessFailed } from "./transient.js";
@@ -19,24 +20,13 @@ export class DriverSource implements Source {
     this.server = new DriverServer(this.#target);
   }
 
-  pages(read: Read, signal: AbortSignal): AsyncIterable<BsonPage> {
-    if (read.pipeline) return this.#aggregate(read, read.pipeline, signal);
-    if (commandsSuffice(this.#target, read)) return batchesByCommand(this.#target, read, signal);
-    const { collection, options } = this.#target;
-    const ours: FindOptions = {
-      projection: read.projection as FindOptions["projection"],
-      sort: read.sort && (new Map(read.sort) as Sort),
-      allowDiskUse: read.sort && (options.allowDiskUse ?? true),
-      skip: read.skip || undefined,
-      limit: read.limit || undefined,
-      hint: read.hint,
-      readConcern: this.#concernOf(read),
-      // A negative limit asks for one batch, which must then not be cut short.
-      batchSize: (read.limit ?? 0) < 0 || options.singleBatch ? options.batchSize : read.pageRows,
-    };
-    const open = (disconnect: AbortSignal): unknown =>
-      collection.find(read.filter, { ...defined(options), ...defined(ours), raw: true, signal: disconnect });
-    return batchesOf(this.#target, open as (disconnect: AbortSignal) => FindCursor<Uint8Array>, ours.limit, signal);
+  pages(read: Read, signal: AbortSignal): AsyncIterable<Page> {
+    return read.buckets ? bucketsOrDocuments(this.#target, read, read.buckets, signal) : this.documents(read, signal);
+  }
+
+  /** The pages of a read that does not ask for buckets. */
+  documents(read: Read, signal: AbortSignal): AsyncIterable<BsonPage> {
+    return read.pipeline ? this.#aggregate(read, read.pipeline, signal) : findPages(this.#target, read, signal);
   }
 
   connect(): Promise<void> {
@@ -68,7 +58,7 @@ export class DriverSource implements Source {
     const { collection, options } = this.#target;
     const ours = {
       hint: read.hint,
-      readConcern: this.#concernOf(read),
+      readConcern: concernOf(this.#target, read),
       batchSize: read.pageRows,
     };
     const open = (disconnect: AbortSignal): unknown =>
@@ -79,14 +69,5 @@ export class DriverSource implements Source {
         signal: disconnect,
       });
     return batchesOf(this.#target, open as (disconnect: AbortSignal) => FindCursor<Uint8Array>, undefined, signal);
-  }
-
-  /** The driver drops a time from a plain object, but sends an instance of its own class whole. */
-  #concernOf(read: Read): ReadConcern | undefined {
-    const { db, collection } = this.#target;
-    const timed = timedConcern(this.#target, read);
-    if (!timed) return undefined;
-    const concern = db.collection(collection.collectionName, { readConcern: { level: "local" } }).readConcern;
-    return Object.assign(concern as ReadConcern, timed);
   }
 }

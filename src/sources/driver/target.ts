@@ -1,4 +1,4 @@
-import type { Collection, Db, FindOptions, ReadPreferenceLike, Timestamp } from "mongodb";
+import type { BSONSerializeOptions, Collection, Db, FindOptions, ReadPreferenceLike, Timestamp } from "mongodb";
 import type { Document } from "../../bson/values.js";
 import { Xlr8Error } from "../../errors.js";
 import type { ClusterTime } from "../../query/cluster-time.js";
@@ -67,12 +67,25 @@ export class Target {
   }
 
   /** Runs a command that takes a filter, with the query's collation and limits. */
-  command(command: Document, wrap = (inner: Document): Document => inner): Promise<Document> {
+  command(
+    command: Document,
+    wrap = (inner: Document): Document => inner,
+    values: BSONSerializeOptions = {},
+  ): Promise<Document> {
     const { collation, comment, maxTimeMS, ...options } = this.probeOptions;
     const inner = { ...defined({ collation, comment, maxTimeMS }), ...defined(command) };
     const [name = ""] = Object.keys(command);
     const ignoreUndefined = options.ignoreUndefined ?? this.collection.bsonOptions.ignoreUndefined;
-    return this.db.command(wrap({ [name]: command[name], ...inner }), { ...options, ignoreUndefined });
+    return this.db.command(wrap({ [name]: command[name], ...inner }), { ...options, ...values, ignoreUndefined });
+  }
+
+  /** Another collection of the database, read under the same options. */
+  beside(name: string): Target {
+    const { readPreference, readConcern, timeoutMS, bsonOptions } = this.collection;
+    const collection = this.db.collection(name, defined({ ...bsonOptions, readPreference, readConcern, timeoutMS }));
+    const target = new Target(collection, this.options);
+    target.#timestamp = this.#timestamp;
+    return target;
   }
 
   fromTimestamp(timestamp: Timestamp): ClusterTime {

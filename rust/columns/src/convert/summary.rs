@@ -132,7 +132,7 @@ pub struct TimeBounds {
 }
 
 impl TimeBounds {
-    const NONE: Self = Self { least: i64::MAX, greatest: i64::MIN, plain: true };
+    pub const NONE: Self = Self { least: i64::MAX, greatest: i64::MIN, plain: true };
 
     fn at(time: i64) -> Self {
         Self { least: time, greatest: time, plain: true }
@@ -166,7 +166,7 @@ pub struct Range {
 }
 
 impl Range {
-    fn contains(&self, time: i64) -> bool {
+    pub fn contains(&self, time: i64) -> bool {
         self.from.is_none_or(|from| time >= from) && self.to.is_none_or(|to| time < to)
     }
 }

@@ -1,5 +1,6 @@
 //! Documents to Arrow columns, cut into blocks of bounded size.
 
+mod measurements;
 mod mismatch;
 mod walk;
 
@@ -14,6 +15,7 @@ use crate::block;
 use crate::buffers::{Buffers, Bytes};
 use crate::layout::{Extras, Layout};
 use crate::tree::Branch;
+pub use measurements::decode_measurements;
 use walk::{Level, Stop, WalkState};
 
 #[derive(Debug, Clone, Copy)]

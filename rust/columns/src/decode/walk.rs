@@ -54,7 +54,7 @@ pub struct WalkState {
     pub list_bytes: usize,
 }
 
-enum Sink<'a> {
+pub(super) enum Sink<'a> {
     Leaf(Builder, &'a Type),
     Group(Box<Level<'a>>),
     Struct(Box<Level<'a>>, Bits),
@@ -63,7 +63,7 @@ enum Sink<'a> {
     Skip,
 }
 
-struct List<'a> {
+pub(super) struct List<'a> {
     offsets: Offsets,
     item: Sink<'a>,
     item_width: usize,
@@ -87,7 +87,7 @@ pub struct Level<'a> {
 
 /// How the residue identifies a value within its parent.
 #[derive(Clone, Copy)]
-enum Position<'a> {
+pub(super) enum Position<'a> {
     Slot(usize),
     Named(&'a [u8]),
     Item,
@@ -95,7 +95,7 @@ enum Position<'a> {
 
 impl WalkState {
     #[inline(always)]
-    fn head(&mut self, head: u8, position: Position) {
+    pub(super) fn head(&mut self, head: u8, position: Position) {
         if let Position::Slot(slot @ ..0x7F) = position {
             return self.residue.extend_from_slice(&[head, slot as u8 + 1]);
         }
@@ -180,7 +180,13 @@ impl<'a> Sink<'a> {
 
     /// Kept out of the hot loop, which then stays small.
     #[inline(never)]
-    fn put_field(&mut self, row: usize, slot: usize, value: Value, state: &mut WalkState) -> Walked {
+    pub(super) fn put_field(
+        &mut self,
+        row: usize,
+        slot: usize,
+        value: Value,
+        state: &mut WalkState,
+    ) -> Walked {
         self.put(row, Position::Slot(slot), value, state)
     }
 
@@ -308,6 +314,24 @@ impl<'a> Level<'a> {
         }
         state.residue.push(END);
         Ok(())
+    }
+
+    /// Starts on rows that are written field by field, each through `sink_of`.
+    pub(super) fn start_visit(&mut self) {
+        self.visits += 1;
+    }
+
+    /// The slot and sink of a field, if it has any.
+    pub(super) fn sink_of(
+        &mut self,
+        name: &[u8],
+    ) -> std::result::Result<Option<(usize, &mut Sink<'a>)>, Stop> {
+        let Some(index) = self.names.slot(name) else { return Ok(None) };
+        let slot = &mut self.slots[index];
+        if std::mem::replace(&mut slot.visit, self.visits) == self.visits {
+            return Err(Stop::RepeatedName);
+        }
+        Ok(Some((index, &mut slot.sink)))
     }
 
     #[inline(never)]

@@ -6,5 +6,5 @@ mod observe;
 mod shape;
 
 pub use choose::{FieldReport, Style};
-pub use observe::observe;
+pub use observe::{observe, observe_measurements};
 pub use shape::Shape;

@@ -5,6 +5,7 @@ use xlr8_bson::error::{Error, Result};
 use xlr8_bson::field_names::{FieldNames, NO_SLOT};
 use xlr8_bson::page::{PageResult, each};
 use xlr8_bson::{UUID_SUBTYPE, Value, exact_double, is_utf8, tag, type_name};
+use xlr8_dump::buckets::{Measurements, Run};
 
 use super::choose;
 use super::shape::{Limits, MAX_COLUMNS, MAX_NESTED_NAMES, Shape};
@@ -35,11 +36,56 @@ pub fn observe(documents: &[Value]) -> PageResult<Shape> {
     Ok(root.into_shape())
 }
 
+/// The shape that `observe` finds in the same measurements as documents of the `shown` fields.
+pub fn observe_measurements(measurements: &Measurements, shown: &dyn Fn(&[u8]) -> bool) -> Result<Shape> {
+    let mut root = Counter::default();
+    // For each row, how many of the earlier fields it lacks. It is empty until one is lacking.
+    let mut lacking = Vec::new();
+    for bucket in measurements.buckets() {
+        root.counts[usize::from(tag::DOCUMENT)] += bucket.rows as u64;
+        lacking.clear();
+        for (position, field) in bucket.fields().filter(|field| shown(field.name)).enumerate() {
+            let mut first = 0;
+            let mut slot = root.names.slot(field.name);
+            for run in field.runs() {
+                let rows = first..first + run.rows;
+                first = rows.end;
+                if run.tag().is_none() {
+                    lacking.resize(bucket.rows, 0);
+                    lacking[rows].iter_mut().for_each(|count| *count += 1);
+                    continue;
+                }
+                let index = slot.map_or_else(|| root.add_field(field.name), Ok)?;
+                slot = Some(index);
+                let counter = &mut root.fields[index];
+                let fewest = lacking.get(rows).and_then(|counts| counts.iter().min()).unwrap_or(&0);
+                counter.position = counter.position.max(position - fewest);
+                counter.count_run(run)?;
+            }
+        }
+    }
+    Ok(root.into_shape())
+}
+
+/// Nothing about a value of this type but the type itself bears on its column.
+#[inline(always)]
+fn is_plain(tag: u8) -> bool {
+    matches!(tag, tag::DOUBLE | tag::STRING | tag::OBJECT_ID | tag::BOOL | tag::DATE | tag::NULL | tag::INT32)
+}
+
 impl Counter {
+    fn count_run(&mut self, run: Run) -> Result<()> {
+        match run.tag() {
+            Some(tag) if is_plain(tag) => self.counts[usize::from(tag)] += run.rows as u64,
+            _ => run.values().try_for_each(|value| self.count_with_detail(value, 0))?,
+        }
+        Ok(())
+    }
+
     #[inline(always)]
     fn count(&mut self, value: Value, depth: usize) -> Result<()> {
         match value.tag {
-            tag::DOUBLE | tag::STRING | tag::OBJECT_ID | tag::BOOL | tag::DATE | tag::NULL | tag::INT32 => {
+            tag if is_plain(tag) => {
                 self.counts[usize::from(value.tag)] += 1;
                 Ok(())
             }

@@ -1,10 +1,12 @@
 //! One stream of values in a compressed column: a whole value now and then, and differences from it between.
 
+use xlr8_bson::bytes::append;
 use xlr8_bson::error::Result;
 use xlr8_bson::{Value, tag, write};
 
 use super::invalid::damaged;
-use super::simple8b::Packed;
+use super::runs::Runs;
+use super::simple8b::{MOST_SLOTS, Packed};
 
 /// The high four bits of a block's first byte. `BITS` takes a double's bits as an integer; the five after it
 /// multiply the double by `SCALES`.
@@ -49,7 +51,17 @@ impl<'a> Stream<'a> {
     }
 
     pub fn after(value: Value) -> Self {
-        Self { tag: value.tag, bytes: value.bytes.to_vec(), number: as_integer(value), ..Self::new() }
+        let mut stream = Self::new();
+        stream.restart(Some(value));
+        stream
+    }
+
+    /// Forgets all that came before this value.
+    pub fn restart(&mut self, value: Option<Value>) {
+        (self.packed, self.stride, self.scale) = (Packed::new(), 0, None);
+        (self.tag, self.number) = value.map_or((0, 0), |value| (value.tag, as_integer(value)));
+        self.bytes.clear();
+        append(&mut self.bytes, value.map_or(&[], |value| value.bytes));
     }
 
     /// The next value needs more of the column.
@@ -72,7 +84,7 @@ impl<'a> Stream<'a> {
                     let (value, rest) = Value::read(tag, rest)?;
                     value.validate(0)?;
                     *column = rest;
-                    *self = Self::after(value);
+                    self.restart(Some(value));
                     return Ok(Some(Value { tag, bytes: &self.bytes }));
                 }
                 _ => return Err(damaged("a column is cut short, or has an unknown kind of block")),
@@ -90,6 +102,70 @@ impl<'a> Stream<'a> {
                 .ok_or_else(|| damaged("a value differs from the last in a way that its type cannot"))?;
         }
         Ok(Some(Value { tag: self.tag, bytes: &self.bytes }))
+    }
+
+    /// Adds the rest of the current block to `out` if its type has a fast loop, as those of up to 64 bits do.
+    pub fn take_block(&mut self, out: &mut Runs) -> Result<()> {
+        match (self.tag, self.scale) {
+            _ if self.is_empty() => Ok(()),
+            (tag::DOUBLE, Some(scale)) => {
+                self.take_words::<8, false>(out, |number, _| (number as i64 as f64 / scale).to_le_bytes())
+            }
+            (tag::DOUBLE | tag::INT64, _) => {
+                self.take_words::<8, false>(out, |number, _| number.to_le_bytes())
+            }
+            (tag::DATE | tag::TIMESTAMP, _) => {
+                self.take_words::<8, true>(out, |number, _| number.to_le_bytes())
+            }
+            (tag::INT32, _) => self.take_words::<4, false>(out, |number, _| (number as u32).to_le_bytes()),
+            (tag::BOOL, _) => self.take_words::<1, false>(out, |number, _| [u8::from(number != 0)]),
+            (tag::OBJECT_ID, _) => self.take_words::<12, true>(out, |number, mut id| {
+                OBJECT_ID_BYTES
+                    .into_iter()
+                    .zip(number.to_le_bytes())
+                    .for_each(|(place, byte)| id[place] = byte);
+                id
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    /// `encode` is given the value as an integer, and the bytes of the one before. With `STRIDES`, the block holds
+    /// differences of differences.
+    #[inline(never)]
+    fn take_words<const N: usize, const STRIDES: bool>(
+        &mut self,
+        out: &mut Runs,
+        encode: impl Fn(u64, [u8; N]) -> [u8; N],
+    ) -> Result<()> {
+        let (tag, mut number, mut stride) = (self.tag, self.number as u64, self.stride as u64);
+        let mut value = Value { tag, bytes: &self.bytes }.fixed::<N>();
+        let mut slots = [0; MOST_SLOTS];
+        while !self.packed.is_empty() {
+            let (count, present) = self.packed.take_many(&mut slots)?;
+            if !present {
+                out.skip(count);
+                continue;
+            }
+            let start = out.bytes.len();
+            out.bytes.resize(start + count * N, 0);
+            for (place, &zigzag) in out.bytes[start..].as_chunks_mut::<N>().0.iter_mut().zip(&slots) {
+                let mut step = (zigzag >> 1) ^ (zigzag & 1).wrapping_neg();
+                if STRIDES {
+                    stride = stride.wrapping_add(step);
+                    step = stride;
+                }
+                if step != 0 {
+                    number = number.wrapping_add(step);
+                    value = encode(number, value);
+                }
+                *place = value;
+            }
+            out.appended(tag, N, count);
+        }
+        (self.number, self.stride) = (number.into(), stride.into());
+        self.bytes.copy_from_slice(&value);
+        Ok(())
     }
 
     fn rescale(&mut self, kind: u8) {

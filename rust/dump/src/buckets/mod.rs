@@ -1,20 +1,22 @@
-//! Time-series buckets, which is what a dump holds, back to the measurements that `find()` gives.
+//! Time-series buckets, which is what a server stores and a dump holds, back to the measurements that `find()` gives.
 
 mod column;
 mod deltas;
 mod invalid;
+mod measurements;
+mod runs;
 mod simple8b;
 
-use std::iter::Peekable;
-
 use serde::Deserialize;
+use xlr8_bson::bytes::same_bytes;
 use xlr8_bson::error::{Code, Error, Result};
-use xlr8_bson::{Elements, MAX_DOCUMENT_BYTES, Value, path, tag, write};
+use xlr8_bson::{MAX_DOCUMENT_BYTES, Value, tag};
 
-use column::CompressedColumn;
-use invalid::damaged;
-
-const COLUMN_SUBTYPE: u8 = 7;
+use column::Unpacker;
+use invalid::{damaged, too_large};
+pub use measurements::{Bucket, Field, Measurements};
+use measurements::{StoredBucket, StoredField};
+pub use runs::Run;
 
 /// From the collection's options.
 #[derive(Debug, Deserialize)]
@@ -24,92 +26,94 @@ pub struct Series {
     pub meta_field: Option<String>,
 }
 
-enum Field<'a> {
-    /// Version 1: a document whose names are row numbers.
-    Numbered(Peekable<Elements<'a>>),
-    Compressed(CompressedColumn<'a>),
+/// Unpacks buckets one after another.
+pub struct BucketReader<'a> {
+    pub measurements: Measurements<'a>,
+    series: &'a Series,
+    unpacker: Unpacker<'a>,
 }
 
-impl<'a> Field<'a> {
-    fn new(value: Value<'a>) -> Result<Self> {
-        match value.tag {
-            tag::DOCUMENT => Ok(Self::Numbered(value.elements().peekable())),
-            tag::BINARY if value.binary().0 == COLUMN_SUBTYPE => {
-                Ok(Self::Compressed(CompressedColumn::new(value.binary().1)))
-            }
-            _ => Err(damaged("a field of data is not a column")),
+/// A bucket's `control.count` if it has one, its `meta` likewise, and its `data`.
+fn parts_of(bucket: Value) -> Result<(Option<i64>, Option<Value>, Value)> {
+    let (mut control, mut meta, mut data) = (None, None, None);
+    for element in bucket.elements() {
+        match element? {
+            (b"control", value) if value.tag == tag::DOCUMENT => control = Some(value),
+            (b"meta", value) => meta = Some(value),
+            (b"data", value) if value.tag == tag::DOCUMENT => data = Some(value),
+            _ => {}
         }
     }
-
-    /// Appends the field if this row has it. Returns false once the column has ended.
-    fn write_next(&mut self, row: usize, name: &[u8], out: &mut Vec<u8>) -> Result<bool> {
-        let elements = match self {
-            Self::Compressed(column) => return column.write_next(name, out),
-            Self::Numbered(elements) => elements,
-        };
-        let is_row = |number: &[u8]| str::from_utf8(number).ok().and_then(path::as_index) == Some(row);
-        let more = elements.peek().is_some();
-        if let Some(element) =
-            elements.next_if(|element| !matches!(element, Ok((number, _)) if !is_row(number)))
-        {
-            write::element(out, name, element?.1);
+    let number = |name| -> Result<_> {
+        Ok(control.map(|control| control.get(name)).transpose()?.flatten().and_then(Value::integer))
+    };
+    match number(b"version")? {
+        Some(1..=3) => Ok((number(b"count")?, meta, data.ok_or_else(|| damaged("it has no data"))?)),
+        Some(version) => {
+            let message = format!("Time-series buckets of version {version} cannot be read; 1 to 3 can");
+            Err(Error::new(Code::Unsupported, message))
         }
-        Ok(more)
+        None => Err(damaged("it has no control.version")),
+    }
+}
+
+impl<'a> BucketReader<'a> {
+    pub fn new(series: &'a Series) -> Self {
+        Self { measurements: Measurements::default(), series, unpacker: Unpacker::new() }
+    }
+
+    /// Adds a bucket with its time field, and those of its other fields that `wanted` accepts.
+    pub fn add(&mut self, bucket: Value<'a>, wanted: impl Fn(&[u8]) -> bool) -> Result<Bucket<'_>> {
+        let (count, meta, data) = parts_of(bucket)?;
+        let Measurements { runs, fields, buckets } = &mut self.measurements;
+        let (first_field, runs_before) = (fields.len(), runs.lengths());
+        let most_bytes = runs.bytes.len() + MAX_DOCUMENT_BYTES;
+
+        let time_name = self.series.time_field.as_bytes();
+        let times = data.get(time_name)?.ok_or_else(|| damaged("it has no time field"))?;
+        // No measurement is smaller than its time and its own framing.
+        if !self.unpacker.unpack(times, runs, MAX_DOCUMENT_BYTES / 16, most_bytes)? {
+            return Err(too_large());
+        }
+        let rows = runs.column_rows();
+        if runs.column().any(|place| runs.get(place).tag().is_none()) {
+            return Err(damaged("a measurement has no time"));
+        }
+        if count.is_some_and(|count| count != rows as i64) {
+            return Err(damaged("control.count is not the number of times"));
+        }
+        fields.push(StoredField { name: time_name, runs: runs.column() });
+
+        let meta_name = self.series.meta_field.as_ref().map(String::as_bytes);
+        if let Some((name, value)) = meta_name.filter(|name| wanted(name)).zip(meta) {
+            runs.constant_column(value, rows);
+            fields.push(StoredField { name, runs: runs.column() });
+        }
+        for element in data.elements() {
+            let (name, column) = element?;
+            if same_bytes(name, time_name) || !wanted(name) {
+                continue;
+            }
+            if !self.unpacker.unpack(column, runs, rows, most_bytes)? {
+                return Err(damaged("a column has more values than there are times"));
+            }
+            runs.skip(rows - runs.column_rows());
+            fields.push(StoredField { name, runs: runs.column() });
+        }
+        buckets.push(StoredBucket { rows, fields: first_field..fields.len(), runs_before });
+        self.measurements
+            .last()
+            .filter(|bucket| bucket.bson_bytes() <= MAX_DOCUMENT_BYTES)
+            .ok_or_else(too_large)
     }
 }
 
 impl Series {
-    /// Appends the bucket's measurements and counts them. After an error, `out` may hold some of them.
+    /// Appends the bucket's measurements as documents, and counts them.
     pub fn unpack(&self, bucket: Value, out: &mut Vec<u8>) -> Result<usize> {
-        let control = |name: &str| path::get(bucket, &["control".into(), name.into()]);
-        match control("version")?.and_then(Value::integer) {
-            Some(1..=3) => {}
-            Some(version) => {
-                let message = format!("Time-series buckets of version {version} cannot be read; 1 to 3 can");
-                return Err(Error::new(Code::Unsupported, message));
-            }
-            None => return Err(damaged("it has no control.version")),
-        }
-        let data = bucket.get(b"data")?.filter(|data| data.tag == tag::DOCUMENT);
-        let data = data.ok_or_else(|| damaged("it has no data"))?;
-        let time_name = self.time_field.as_bytes();
-        let mut times = Field::new(data.get(time_name)?.ok_or_else(|| damaged("it has no time field"))?)?;
-        let others = data.elements().flatten().filter(|(name, _)| *name != time_name);
-        let mut others =
-            others.map(|(name, value)| Ok((name, Field::new(value)?))).collect::<Result<Vec<_>>>()?;
-        let meta = self.meta_field.as_ref().zip(bucket.get(b"meta")?);
-
-        let first = out.len();
-        let mut rows = 0;
-        loop {
-            let start = write::open(out);
-            let more = times.write_next(rows, time_name, out)?;
-            if more && out.len() == start + 4 {
-                return Err(damaged("a measurement has no time"));
-            }
-            if let Some((name, value)) = meta.filter(|_| more) {
-                write::element(out, name.as_bytes(), value);
-            }
-            for (name, field) in &mut others {
-                if field.write_next(rows, name, out)? && !more {
-                    return Err(damaged("a column has more values than there are times"));
-                }
-            }
-            if !more {
-                out.truncate(start);
-                break;
-            }
-            write::close(out, start);
-            rows += 1;
-            if out.len() - first > MAX_DOCUMENT_BYTES {
-                let message =
-                    format!("A time-series bucket unpacks to over {} MiB", MAX_DOCUMENT_BYTES >> 20);
-                return Err(Error::new(Code::LimitExceeded, message));
-            }
-        }
-        match control("count")?.and_then(Value::integer) {
-            Some(count) if count != rows as i64 => Err(damaged("control.count is not the number of times")),
-            _ => Ok(rows),
-        }
+        let mut reader = BucketReader::new(self);
+        let bucket = reader.add(bucket, |_| true)?;
+        bucket.write(|_| true, out);
+        Ok(bucket.rows)
     }
 }

@@ -11,6 +11,8 @@ const WIDTHS: [u32; 15] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 60];
 /// Selectors 7 and 8 have four bits to spare. Those choose slots whose low bits count trailing zeros.
 const WIDTHS_OF_7: [u32; 10] = [7, 6, 7, 8, 9, 11, 14, 18, 28, 56];
 const WIDTHS_OF_8: [u32; 14] = [8, 8, 9, 11, 14, 18, 28, 56, 9, 11, 14, 18, 28, 56];
+/// How many values `take_many` gives at once.
+pub const MOST_SLOTS: usize = 128;
 
 pub struct Packed<'a> {
     words: &'a [u8],
@@ -51,6 +53,56 @@ impl<'a> Packed<'a> {
             self.last = (slot != mask).then(|| u128::from(slot >> self.count_bits) << zeros);
         }
         Ok(self.last)
+    }
+
+    /// Takes values that are all present, and puts their low 64 bits in `slots`, or values that are all missing.
+    /// Returns their number, and whether they are present.
+    pub fn take_many(&mut self, slots: &mut [u64; MOST_SLOTS]) -> Result<(usize, bool)> {
+        let mut count = 0;
+        while count < MOST_SLOTS && !self.is_empty() {
+            if self.left == 0 {
+                self.load()?;
+            }
+            let room = &mut slots[count..(count + self.left as usize).min(MOST_SLOTS)];
+            let taken = match (self.width, self.last) {
+                (0, Some(last)) => {
+                    room.fill(last as u64);
+                    room.len()
+                }
+                (0, None) => 0,
+                _ => self.take_slots(room),
+            };
+            self.left -= taken as u32;
+            count += taken;
+            if taken < room.len() {
+                break;
+            }
+        }
+        if count > 0 {
+            return Ok((count, true));
+        }
+        if self.width == 0 {
+            return Ok((std::mem::take(&mut self.left) as usize, false));
+        }
+        self.take().map(|_| (1, false))
+    }
+
+    /// Fills `room` from the current word, up to the first missing value.
+    #[inline(always)]
+    fn take_slots(&mut self, room: &mut [u64]) -> usize {
+        let (mask, count_mask) = ((1 << self.width) - 1, (1 << self.count_bits) - 1);
+        let (mut word, mut taken) = (self.word, 0);
+        while taken < room.len() && word & mask != mask {
+            let zeros = (word as u32 & count_mask) * self.zeros_per_count;
+            room[taken] = ((word & mask) >> self.count_bits).checked_shl(zeros).unwrap_or(0);
+            word >>= self.width;
+            taken += 1;
+        }
+        self.word = word;
+        if let Some(&last) = room[..taken].last() {
+            self.last = Some(last.into());
+        }
+        taken
     }
 
     fn load(&mut self) -> Result<()> {
