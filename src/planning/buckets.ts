@@ -92,8 +92,8 @@ function readOf(
   const fields = cached || request.partition ? undefined : request.fields;
   const rootsOf = (paths: readonly (readonly string[])[]): string[] => paths.flatMap((path) => path.slice(0, 1));
   const shown = fields ?? (projection.include ? rootsOf(projection.paths) : undefined);
-  const compared = [series.timeField, request.timeField?.split(".")[0] ?? series.timeField];
-  const fetched = shown && [...new Set([...shown, ...compared, ...rootsOf(uses.map(({ path }) => path))])];
+  const always = ["_id", series.timeField, request.timeField?.split(".")[0] ?? series.timeField];
+  const fetched = shown && [...new Set([...shown, ...always, ...rootsOf(uses.map(({ path }) => path))])];
   return {
     through,
     filter,

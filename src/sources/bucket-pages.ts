@@ -36,6 +36,8 @@ export function unpackedBytes(bytes: Uint8Array, start: number, fields = 1): num
     const value = nameEnd(bytes, element + 1);
     const end = valueEnd(bytes, bytes[element] as number, value);
     if (isNamed(bytes, element, META)) metaBytes = end - element;
+    // The columns come last, and need not be passed.
+    if (metaBytes > 0 && version > 0) break;
     const isControl = bytes[element] === Tag.document && isNamed(bytes, element, CONTROL);
     for (let inner = value + 4; isControl && bytes[inner]; ) {
       const tag = bytes[inner] as number;
@@ -73,27 +75,26 @@ export function bucketPages(batch: BsonPage, unpacking: Unpacking, pageBytes: nu
   const { bytes, framing } = batch;
   const input = { ...unpacking, kind: "buckets", framing, mostBytes: LEEWAY * pageBytes } as const;
   const fields = unpacking.fields?.length ?? unpacking.projection.paths.length;
-  const cuts: { from: number; to: number; documents: number; bsonBytes: number }[] = [];
-  let isKnown = true;
+  const ends: number[] = [];
+  const sizes: number[] = [];
   eachDocument(batch, (start, end) => {
-    const size = unpackedBytes(bytes, start, fields);
-    isKnown &&= size !== undefined;
-    let cut = cuts[cuts.length - 1];
-    if (!cut || cut.bsonBytes >= pageBytes) {
-      cut = { from: cut?.to ?? firstElement(framing), to: end, documents: 0, bsonBytes: 0 };
-      cuts.push(cut);
-    }
-    cut.to = end;
-    cut.documents++;
-    cut.bsonBytes += size ?? 0;
+    ends.push(end);
+    sizes.push(unpackedBytes(bytes, start, fields) ?? Number.NaN);
   });
-  if (!isKnown) return undefined;
-  return cuts.map(({ from, to, ...size }) => ({
-    kind: "buckets",
-    input,
-    bytes: slice(bytes, framing, from, to),
-    ...size,
-  }));
+  const total = sizes.reduce((sum, size) => sum + size, 0);
+  if (Number.isNaN(total)) return undefined;
+  // Pages are even, and a reply that is not much too large is not copied.
+  const even = total / Math.max(Math.round(total / pageBytes), 1);
+  const pages: BucketPage[] = [];
+  let [first, bsonBytes] = [0, 0];
+  for (let last = 0; last < ends.length; last++) {
+    bsonBytes += sizes[last] as number;
+    if (bsonBytes < even && last < ends.length - 1) continue;
+    const part = slice(bytes, framing, ends[first - 1] ?? firstElement(framing), ends[last] as number);
+    pages.push({ kind: "buckets", input, bytes: part, documents: last + 1 - first, bsonBytes });
+    [first, bsonBytes] = [last + 1, 0];
+  }
+  return pages;
 }
 
 /** The page without its first `count` buckets. */

@@ -6,6 +6,7 @@ import { MongoClient } from "mongodb";
 import { accelerate, memoryStore, open } from "xlr8-wasm";
 import { command, freePort, startMongod } from "../../../scripts/mongod.mjs";
 import { assertRowsOfFind, CLI, days, failsWith, newPath, readings, run, writeFile } from "../../support/helpers.mjs";
+import { assertAsFind, seriesIn } from "../../support/series.mjs";
 import { mongodBinary } from "../../support/tools.mjs";
 
 const binary = await mongodBinary();
@@ -16,7 +17,7 @@ const server = binary.path && (await startMongod(binary.path, { members: 1, flag
 const uriOf = (user, password = "secret") =>
   server.uri.replace("//", `//${user}:${password}@`).replace("/?", "/test?authSource=admin&");
 const clients = [];
-const dbOf = (user) => clients[clients.push(new MongoClient(uriOf(user))) - 1].db();
+const dbOf = (user) => clients[clients.push(new MongoClient(uriOf(user), { monitorCommands: true })) - 1].db();
 after(async () => {
   await Promise.all(clients.map((client) => client.close()));
   await server?.stop();
@@ -103,4 +104,25 @@ test("a server that is down is named, each time", async () => {
     newPath("a.csv"),
   ]);
   assert.deepEqual([status, stderr], [1, `xlr8: connect ECONNREFUSED ${address}\n`]);
+});
+
+test("a time series is read from its buckets by those who may, and unpacked by the server for the others", async () => {
+  const { collectionName } = await seriesIn(
+    root,
+    readings(3000, 10, (index) => ({ m: index % 3 })),
+  );
+  await root.admin().command({ createUser: "anyReader", pwd: "secret", roles: ["readAnyDatabase"] });
+  const [major, minor] = (await root.admin().command({ buildInfo: 1 })).versionArray;
+  const hasRawData = major * 100 + minor >= 803;
+  const cases = [
+    ["anyReader", true, hasRawData ? /rawData/ : /system\.buckets/],
+    ["reader", hasRawData, hasRawData ? /rawData/ : /refuses.*test\.system\.buckets\./],
+    ["finder", false, /will not name/],
+  ];
+  for (const [user, used, why] of cases) {
+    const collection = dbOf(user).collection(collectionName);
+    const { reason, commands } = await assertAsFind(collection, days(1, 9), { used, memoryLimitMb: 2 });
+    assert.match(reason, why);
+    assert.ok(commands.some((command) => command.getMore));
+  }
 });

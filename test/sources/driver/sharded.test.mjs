@@ -17,14 +17,15 @@ import {
   times,
 } from "../../support/helpers.mjs";
 import { API_KEY } from "../../support/proxy.mjs";
+import { assertAsFind, seriesIn } from "../../support/series.mjs";
 import { backups, eventually, useServer } from "../../support/server.mjs";
 
-const { test, fill, db, admin, hosts, shardHosts, restartShard } = await useServer({ sharded: true });
+const { test, fill, db, admin, connect, hosts, shardHosts, restartShard } = await useServer({ sharded: true });
 
 await admin?.command({ enableSharding: "test", primaryShard: "a" });
 
 const schema = new Schema({ timeField: "t", fields: { _id: Types.Int(), t: Types.Timestamp(), n: Types.Int() } });
-const routers = (hosts ?? []).map((host) => new MongoClient(`mongodb://${host}/`));
+const routers = (hosts ?? []).map((host) => new MongoClient(`mongodb://${host}/`, { monitorCommands: true }));
 after(() => Promise.all(routers.map((router) => router.close())));
 const through = (router, { collectionName }) => routers[router].db("test").collection(collectionName);
 
@@ -165,4 +166,22 @@ test("a shard that is restored from a backup is noticed", async () => {
   await write();
   assert.match((await read()).cacheReason, /restored or rolled back/);
   assert.equal(await main.countDocuments({ n: -1 }), 0);
+});
+
+test("a sharded time series is read from the buckets of both shards", async () => {
+  const series = await seriesIn(db, []);
+  const buckets = `test.system.buckets.${series.collectionName}`;
+  await admin.command({ shardCollection: series.namespace, key: { m: 1 } });
+  await admin.command({ split: buckets, middle: { meta: 2 } });
+  await admin.command({ moveChunk: buckets, find: { meta: 2 }, to: "b", _waitForDelete: true });
+  await series.insertMany(readings(1200, 2, (index) => ({ m: index % 4 })));
+  const both = connect({ monitorCommands: true }).db("test").collection(series.collectionName);
+  for (const collection of [both, through(0, series)]) {
+    for (const filter of [{}, days(0.5, 1), { m: 3, n: 1 }])
+      assert.ok((await assertAsFind(collection, filter)).rows > 0);
+    await assertAsFind(collection, days(0.5, 1), { find: { projection: { n: 1, m: 1 } } });
+  }
+  // Only the shard with such a date stops relying on the times in its buckets' `_id`s.
+  await series.insertOne({ t: new Date(-1e12), m: 3 });
+  assert.equal((await assertAsFind(both, { t: { $lt: day(0) } }, { used: "either" })).rows, 1);
 });

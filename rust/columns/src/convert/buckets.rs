@@ -4,6 +4,7 @@ mod select;
 
 use serde::Deserialize;
 use xlr8_bson::Value;
+use xlr8_bson::bytes::same_bytes;
 use xlr8_bson::error::Result;
 use xlr8_bson::page::{self, Framing};
 use xlr8_dump::buckets::{BucketReader, Measurements, Series};
@@ -47,16 +48,26 @@ fn is_top_level(projection: &Projection) -> bool {
 
 impl BucketInput {
     fn shows(&self, name: &[u8]) -> bool {
-        let is_needed = |fields: &Vec<String>| fields.iter().any(|field| field.as_bytes() == name);
+        let is_needed = |fields: &Vec<String>| fields.iter().any(|field| same_bytes(field.as_bytes(), name));
         self.fields.as_ref().is_none_or(is_needed) && leaves(&self.projection, name)
     }
 
+    /// A mismatch is reported with its document's `_id`.
+    fn shows_in_documents(&self, name: &[u8]) -> bool {
+        self.shows(name) || name == b"_id" && leaves(&self.projection, name)
+    }
+
     /// The matching measurements from the job's `skip` on, as many as fit, and the number of those that do not.
-    fn unpack<'a>(&'a self, job: &ConvertJob, buckets: &[Value<'a>]) -> Result<(Measurements<'a>, usize)> {
+    fn unpack<'a>(
+        &'a self,
+        job: &ConvertJob,
+        buckets: &[Value<'a>],
+        shown: impl Fn(&[u8]) -> bool,
+    ) -> Result<(Measurements<'a>, usize)> {
         let (mut reader, mut selector) = (BucketReader::new(&self.series), Selector::new(self)?);
         let (mut to_skip, mut bytes, mut left) = (job.skip, 0, 0);
         for &bucket in buckets {
-            let bucket = reader.add(bucket, |name| self.shows(name) || selector.reads(name))?;
+            let bucket = reader.add(bucket, |name| shown(name) || selector.reads(name))?;
             let rows = selector.select(bucket)?;
             rows.retain_mut(|range| {
                 let skipped = to_skip.min(range.len());
@@ -66,7 +77,7 @@ impl BucketInput {
             if bytes >= self.most_bytes.max(1) {
                 left += rows.drain(..).map(|range| range.len()).sum::<usize>();
             } else if !rows.is_empty() {
-                bytes += bucket.bson_bytes();
+                bytes += bucket.bson_bytes;
             }
             if self.sorted {
                 reader.measurements.sort_fields();
@@ -79,12 +90,11 @@ impl BucketInput {
 
 pub fn convert(job: &ConvertJob, input: &BucketInput, page: Vec<u8>) -> Result<Converted> {
     let buckets = page::documents(&page, input.framing)?;
-    let (measurements, left) = input.unpack(job, &buckets)?;
-    let mut converted = match as_columns(job, input, &measurements)? {
+    let direct = direct_columns(job, input).map(|columns| as_columns(job, input, columns, &buckets));
+    let mut converted = match direct.transpose()?.flatten() {
         Some(converted) => converted,
-        None => as_documents(job, input, measurements)?,
+        None => as_documents(job, input, &buckets)?,
     };
-    converted.report.left += left;
     // A retry passes over whole buckets, so it is their `_id`s that it checks.
     let summary = PageSummary::of(&buckets, true, None).map_err(|failure| failure.error)?;
     converted.report.digest = summary.digest.to_string();
@@ -92,19 +102,26 @@ pub fn convert(job: &ConvertJob, input: &BucketInput, page: Vec<u8>) -> Result<C
 }
 
 /// `None` if the job needs documents: to sort them, to cache them, or to project inside a field.
-fn as_columns(
-    job: &ConvertJob,
-    input: &BucketInput,
-    measurements: &Measurements,
-) -> Result<Option<Converted>> {
+fn direct_columns<'j>(job: &'j ConvertJob, input: &BucketInput) -> Option<&'j Columns> {
     let time_field = &input.series.time_field;
     let is_plain = job.hold.is_none()
         && job.order.is_none()
         && !job.as_documents
         && job.time_path.as_ref().is_none_or(|path| path == std::slice::from_ref(time_field))
         && job.projection.iter().chain([&input.projection]).all(is_top_level);
-    let Some(columns) = job.columns.as_ref().filter(|_| is_plain) else { return Ok(None) };
+    job.columns.as_ref().filter(|_| is_plain)
+}
 
+/// `None` if these rows need documents after all: to be cut to a window or to a size, or to report a mismatch.
+fn as_columns(
+    job: &ConvertJob,
+    input: &BucketInput,
+    columns: &Columns,
+    buckets: &[Value],
+) -> Result<Option<Converted>> {
+    let time_field = &input.series.time_field;
+    let (measurements, left) = input.unpack(job, buckets, |name| input.shows(name))?;
+    let measurements = &measurements;
     let mut out = Converted::default();
     if job.time_path.is_some() {
         let mut times = TimeBounds::NONE;
@@ -142,13 +159,15 @@ fn as_columns(
         out.report.block_rows.push(decoded.batch.num_rows());
         out.blocks.push(block::write(&decoded.batch)?);
     }
-    (out.report.taken, out.report.layout, out.report.shape) = (rows, layout, shape);
+    (out.report.taken, out.report.left, out.report.layout, out.report.shape) = (rows, left, layout, shape);
     Ok(Some(out))
 }
 
-fn as_documents(job: &ConvertJob, input: &BucketInput, measurements: Measurements) -> Result<Converted> {
-    let mut page = Vec::with_capacity(measurements.buckets().map(|bucket| bucket.bson_bytes()).sum());
-    measurements.buckets().for_each(|bucket| bucket.write(|name| input.shows(name), &mut page));
+fn as_documents(job: &ConvertJob, input: &BucketInput, buckets: &[Value]) -> Result<Converted> {
+    let shown = |name: &[u8]| input.shows_in_documents(name);
+    let (measurements, left) = input.unpack(job, buckets, shown)?;
+    let mut page = Vec::with_capacity(measurements.buckets().map(|bucket| bucket.bson_bytes).sum());
+    measurements.buckets().for_each(|bucket| bucket.write(shown, &mut page));
     drop(measurements);
     if !is_top_level(&input.projection) {
         page = input.projection.apply(&page::documents(&page, Framing::Sequence)?)?;
@@ -159,7 +178,7 @@ fn as_documents(job: &ConvertJob, input: &BucketInput, measurements: Measurement
         let summary = PageSummary::of(&documents[..taken], job.hold.is_some(), job.time_path.as_deref());
         match job.convert(&page, &documents[..taken], &summary.map_err(|failure| failure.error)?)? {
             Some(mut converted) => {
-                (converted.report.taken, converted.report.left) = (taken, documents.len() - taken);
+                (converted.report.taken, converted.report.left) = (taken, documents.len() - taken + left);
                 return Ok(converted);
             }
             None => taken = taken.div_ceil(4),

@@ -108,7 +108,7 @@ impl Block {
             self.residues.end_bucket(self.rows);
         }
         self.rows += bucket.rows;
-        self.bson_bytes += bucket.bson_bytes();
+        self.bson_bytes += bucket.bson_bytes;
         Ok(())
     }
 

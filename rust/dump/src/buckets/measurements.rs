@@ -14,6 +14,7 @@ pub(super) struct StoredField<'a> {
 
 pub(super) struct StoredBucket {
     pub rows: usize,
+    pub bson_bytes: usize,
     pub fields: Range<usize>,
     /// The lengths of the runs before this bucket's were added.
     pub runs_before: (usize, usize),
@@ -30,6 +31,8 @@ pub struct Measurements<'a> {
 #[derive(Clone, Copy)]
 pub struct Bucket<'m> {
     pub rows: usize,
+    /// Their size as documents. It is an estimate once rows have been left out.
+    pub bson_bytes: usize,
     fields: &'m [StoredField<'m>],
     runs: &'m Runs,
 }
@@ -58,11 +61,6 @@ impl<'m> Bucket<'m> {
         self.fields.iter().map(move |field| Field { name: field.name, places: field.runs.clone(), runs })
     }
 
-    pub fn bson_bytes(self) -> usize {
-        let of_field = |field: Field<'m>| field.runs().map(move |run| run.bson_bytes(field.name.len()));
-        self.fields().flat_map(of_field).fold(5 * self.rows, usize::saturating_add)
-    }
-
     /// Appends each measurement as a document of the fields that `wanted` accepts.
     pub fn write(self, wanted: impl Fn(&[u8]) -> bool, out: &mut Vec<u8>) {
         let fields = self.fields().filter(|field| wanted(field.name) && !field.places.is_empty());
@@ -88,7 +86,12 @@ impl<'m> Bucket<'m> {
 
 impl Measurements<'_> {
     fn view(&self, bucket: &StoredBucket) -> Bucket<'_> {
-        Bucket { rows: bucket.rows, fields: &self.fields[bucket.fields.clone()], runs: &self.runs }
+        Bucket {
+            rows: bucket.rows,
+            bson_bytes: bucket.bson_bytes,
+            fields: &self.fields[bucket.fields.clone()],
+            runs: &self.runs,
+        }
     }
 
     pub fn buckets(&self) -> impl Iterator<Item = Bucket<'_>> {
@@ -108,7 +111,7 @@ impl Measurements<'_> {
             self.runs.truncate(bucket.runs_before);
             self.buckets.pop();
         } else if rows < bucket.rows {
-            bucket.rows = rows;
+            (bucket.rows, bucket.bson_bytes) = (rows, bucket.bson_bytes.div_ceil(bucket.rows) * rows);
             for field in &mut self.fields[bucket.fields.clone()] {
                 self.runs.select(field.runs.clone(), kept);
                 field.runs = self.runs.column();

@@ -100,11 +100,14 @@ impl<'a> BucketReader<'a> {
             runs.skip(rows - runs.column_rows());
             fields.push(StoredField { name, runs: runs.column() });
         }
-        buckets.push(StoredBucket { rows, fields: first_field..fields.len(), runs_before });
-        self.measurements
-            .last()
-            .filter(|bucket| bucket.bson_bytes() <= MAX_DOCUMENT_BYTES)
-            .ok_or_else(too_large)
+        let mut bson_bytes = 5 * rows;
+        for field in &fields[first_field..] {
+            for place in field.runs.clone() {
+                bson_bytes = bson_bytes.saturating_add(runs.get(place).bson_bytes(field.name.len()));
+            }
+        }
+        buckets.push(StoredBucket { rows, bson_bytes, fields: first_field..fields.len(), runs_before });
+        self.measurements.last().filter(|_| bson_bytes <= MAX_DOCUMENT_BYTES).ok_or_else(too_large)
     }
 }
 

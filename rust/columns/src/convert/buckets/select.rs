@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use xlr8_bson::bytes::same_bytes;
 use xlr8_bson::error::Result;
 use xlr8_bson::page::{self, Framing};
 use xlr8_bson::{Value, tag, write};
@@ -23,11 +24,17 @@ pub struct Selector<'a> {
 
 /// The least and greatest of a bucket's times. It is `None` if one is not a date.
 pub fn time_bounds(bucket: Bucket, time_field: &str) -> Option<(i64, i64)> {
-    let times = bucket.fields().find(|field| field.name == time_field.as_bytes())?;
-    times.runs().try_fold((i64::MAX, i64::MIN), |bounds, run| {
-        let widen = |(least, greatest): (i64, i64), time: i64| (least.min(time), greatest.max(time));
-        (run.tag() == Some(tag::DATE)).then(|| run.values().map(Value::i64).fold(bounds, widen))
-    })
+    let times = bucket.fields().find(|field| same_bytes(field.name, time_field.as_bytes()))?;
+    let (mut least, mut greatest) = (i64::MAX, i64::MIN);
+    for run in times.runs() {
+        if run.tag() != Some(tag::DATE) {
+            return None;
+        }
+        for time in run.values().map(Value::i64) {
+            (least, greatest) = (least.min(time), greatest.max(time));
+        }
+    }
+    Some((least, greatest))
 }
 
 impl<'a> Selector<'a> {
