@@ -16,9 +16,10 @@ import type { Pushdown } from "./pushdown.js";
 import { planPushdown } from "./pushdown.js";
 import type { OutputNeeds, Request } from "./request.js";
 import { regionOf, requestOf } from "./request.js";
+import { splitOrScan } from "./scan.js";
 import { recallSmall, tryAtOnce } from "./small.js";
 import type { Split } from "./split.js";
-import { oneFetch, split } from "./split.js";
+import { oneFetch } from "./split.js";
 import type { Decisions } from "./steps.js";
 import { layOut } from "./steps.js";
 
@@ -64,14 +65,14 @@ async function cutGap(
       { fetches: [oneFetch(request, gap)], by: null, reason: single ?? "A file is read from start to end" },
       facts,
     ];
-  if (!small) return [await split(request, gap, facts, server, settings, client), facts];
+  if (!small) return [await splitOrScan(request, gap, facts, server, settings, client), facts];
 
   const atOnce = facts.unsplit ? undefined : await tryAtOnce(request, pushdown, gap, facts, settings, client);
   if (atOnce) return [{ fetches: [atOnce], by: null, reason: "The result is small" }, facts];
   const now = await factsOf(server, {}, client);
   // The cached rows were checked against the earlier facts, so only the size may be newer.
   const current = facts === small ? now : { ...facts, documents: now.documents, averageBytes: now.averageBytes };
-  return [await split(request, gap, current, server, settings, client, true), current];
+  return [await splitOrScan(request, gap, current, server, settings, client, true), current];
 }
 
 export async function makePlan(query: Query, needs: OutputNeeds, planning: Planning): Promise<Plan> {

@@ -201,6 +201,14 @@ export interface Change {
   readonly now?: { readonly time: unknown };
 }
 
+export interface Capacity {
+  readonly roundTripMs: number;
+  /** The server runs on this machine, so its cores are ours too. */
+  readonly local: boolean;
+  /** Undefined where the user may not ask. */
+  readonly cores?: number;
+}
+
 export type ObjectIdClass = new (hex: string) => object;
 
 export interface Server {
@@ -230,6 +238,9 @@ export interface Server {
   storedIds(direction: 1 | -1, count: number): Promise<unknown[]>;
   /** The values of `field`, in order and with their BSON types, in those of `size` random documents that match. */
   sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]>;
+  /** The number of the first document that matches. Numbers rise by one with each insert. */
+  placeInStorage?(filter: Filter, hint: string | Document | undefined): Promise<number | undefined>;
+  capacity?(): Promise<Capacity | undefined>;
   snapshotTime(): Promise<ClusterTime>;
   /** Reports each change in the range, and gives the time that it reached: `until`, unless that would take too long. */
   changes(range: ChangeRange, seen: (change: Change) => void): Promise<ClusterTime>;

@@ -6,13 +6,23 @@ import { type Access, parseExplain } from "../../query/explain.js";
 import type { Filter } from "../../query/filter.js";
 import type { SortEntry } from "../../query/sort.js";
 import { AggregateProbes } from "../aggregate-probes.js";
-import type { BucketAccess, Change, ChangeRange, Facts, Inspection, ObjectIdClass, Server } from "../source.js";
+import type {
+  BucketAccess,
+  Capacity,
+  Change,
+  ChangeRange,
+  Facts,
+  Inspection,
+  ObjectIdClass,
+  Server,
+} from "../source.js";
 import { bucketAccess } from "./buckets.js";
+import { capacityOf } from "./capacity.js";
 import { readChanges } from "./changes.js";
 import { hello } from "./clock.js";
 import { inspect } from "./inspect.js";
 import { PLAIN_VALUES, type Target } from "./target.js";
-import { isFatal, isRefusal } from "./transient.js";
+import { isFatal, isRefusal, unlessRefused } from "./transient.js";
 
 export class DriverServer extends AggregateProbes implements Server {
   readonly isFatal = isFatal;
@@ -96,15 +106,24 @@ export class DriverServer extends AggregateProbes implements Server {
     return Number((await this.#target.command({ count: collection.collectionName, query: filter, ...given, hint })).n);
   }
 
+  async placeInStorage(filter: Filter, hint: string | Document | undefined): Promise<number | undefined> {
+    const find = this.#target.collection.collectionName;
+    const one = { projection: { _id: 1 }, showRecordId: true, limit: 1, singleBatch: true };
+    const { cursor } = await this.#target.command({ find, filter, hint, ...one });
+    const place = (cursor as { firstBatch: Document[] }).firstBatch[0]?.$recordId;
+    return typeof place === "number" ? place : undefined;
+  }
+
+  capacity(): Promise<Capacity | undefined> {
+    return capacityOf(this.#target);
+  }
+
   async snapshotTime(): Promise<ClusterTime> {
     const find = this.#target.collection.collectionName;
     try {
-      const reply = await this.#target.command({
-        find,
-        batchSize: 0,
-        singleBatch: true,
-        readConcern: { level: "snapshot" },
-      });
+      const ask = (least: Document) => this.#target.command({ find, ...least, readConcern: { level: "snapshot" } });
+      // A view or a time series takes no `singleBatch`.
+      const reply = (await unlessRefused(ask({ batchSize: 0, singleBatch: true }))) ?? (await ask({ limit: 1 }));
       return this.#target.fromTimestamp((reply.cursor as { atClusterTime: Timestamp }).atClusterTime);
     } catch (cause) {
       const UNAUTHORIZED = 13;
