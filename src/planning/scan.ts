@@ -4,14 +4,15 @@
  */
 
 import { holdsFields } from "../query/explain.js";
-import type { Region } from "../query/region.js";
+import { conjuncts, regionCondition } from "../query/filter.js";
+import { complement, dated, type Region, UNDATED } from "../query/region.js";
 import { platform } from "../runtime/platform.js";
 import type { SourceClient } from "../sources/client.js";
 import type { Capacity, Facts, Server } from "../sources/source.js";
 import { budgetOf } from "./budget.js";
 import type { Request } from "./request.js";
 import type { Settings } from "./settings.js";
-import { type Chunk, oneFetch, type Split, split } from "./split.js";
+import { type Chunk, type Split, split } from "./split.js";
 
 /** Processor time in microseconds, measured on MongoDB 8.0. Only their proportions, and that to a round trip, matter. */
 const COST = { scannedDocument: 1, indexedDocument: 1.9, sentByte: 0.0007, receivedByte: 0.001, decodedByte: 0.007 };
@@ -86,6 +87,20 @@ async function isCovered({ projection, filter }: Request, server: Server, client
   );
 }
 
+/**
+ * Whether the filter is a range of times that holds every document. Testing it would be a third of the server's work,
+ * and the core keeps only the documents of a step's region anyway, should others be written meanwhile.
+ */
+async function takesAll({ timed }: Request, gap: Region, cut: Split, server: Server, client: SourceClient) {
+  const hint = cut.fetches.flatMap(({ chunks }) => chunks).at(-1)?.hint;
+  if (!timed || cut.by !== timed.field || conjuncts(timed.rest).length > 0 || typeof hint !== "string") return false;
+  const { ranges, undated } = complement(gap);
+  const outside = [...ranges.map((range) => dated(range)), ...(undated ? [UNDATED] : [])];
+  const count = (region: Region) => server.count(regionCondition(timed.field, region) ?? {}, { hint, limit: 1 });
+  const counts = await Promise.all(outside.map((region) => client.tryAsk(() => count(region))));
+  return counts.every((found) => found === 0);
+}
+
 /** What `split` gives, or one scan in its place. */
 export async function splitOrScan(
   request: Request,
@@ -109,17 +124,16 @@ export async function splitOrScan(
   const { timed } = request;
   if (timed && cut.by === timed.field && !(await timesFollowStorage(cut, server, client))) return cut;
 
-  const {
-    chunks: [whole],
-    ...fetch
-  } = oneFetch(
-    request,
-    gap,
-    cut.fetches.every(({ indexed }) => indexed),
-  );
+  const indexed = cut.fetches.every((fetch) => fetch.indexed);
+  const scan: Chunk = {
+    condition: timed && regionCondition(timed.field, gap),
+    unfiltered: await takesAll(request, gap, cut, server, client),
+    hint: { $natural: 1 },
+    estimatedRows: rows,
+  };
   return {
     ...cut,
-    fetches: [{ ...fetch, chunks: [{ ...whole, hint: { $natural: 1 }, estimatedRows: rows }] }],
+    fetches: [{ region: gap, indexed, chunks: [scan] }],
     by: null,
     reason: `One scan of the collection is quicker than chunks of "${cut.by}": the query takes nearly all of it, and the server is near and has no cores to spare`,
   };

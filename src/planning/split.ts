@@ -37,6 +37,8 @@ const KEY_TYPES: Record<string, string> = {
 export interface Chunk {
   /** Added to the caller's filter. */
   readonly condition?: Filter;
+  /** Neither the filter nor the condition is sent, and the core keeps the documents of the region. */
+  readonly unfiltered?: boolean;
   readonly hint?: string | Document;
   readonly estimatedRows?: number;
 }

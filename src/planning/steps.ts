@@ -147,8 +147,8 @@ function stepsOf(parts: readonly Part[], decisions: Decisions, decoding: Decodin
     kind: "fetch",
     region,
     pages,
-    chunks: chunks.map(({ condition, hint, estimatedRows }) => {
-      const filter = allOf(request.filter, condition);
+    chunks: chunks.map(({ condition, unfiltered, hint, estimatedRows }) => {
+      const filter = unfiltered ? {} : allOf(request.filter, condition);
       const isWhole = chunks.length === 1 && contains(region, regionOf(request));
       const buckets = isWhole ? allBuckets : allBuckets && bucketsOfChunk(allBuckets, filter);
       return { read: { ...read, filter, hint, buckets }, estimatedRows };

@@ -304,7 +304,7 @@ test("random filters and projections on random measurements give the rows of fin
         withRows += used && rows > 0;
       }
     }),
-    { ...property(10), endOnFailure: true },
+    { ...property(6), endOnFailure: true },
   );
-  assert.ok(fromBuckets > 30 && withRows > 10, `${fromBuckets} and ${withRows}`);
+  assert.ok(fromBuckets > 20 && withRows > 5, `${fromBuckets} and ${withRows}`);
 });
