@@ -26,8 +26,9 @@ function seeming({ cores = 1, delayMs = 0, before } = {}, collection = stored) {
 
 const fast = (collection, options) => accelerate(collection, { schema, cache: false, concurrency: 4, ...options });
 const idsIn = (table) => Array.from(table.getChild("_id").toArray(), Number);
-const idsOfFind = async (filter, options) =>
-  (await stored.find(filter, { projection: { _id: 1 }, ...options }).toArray()).map(({ _id }) => _id);
+const idsOfFind = async (filter, sort = { _id: 1 }) =>
+  (await stored.aggregate([{ $match: filter }, { $sort: sort }, { $group: { _id: 0, ids: { $push: "$_id" } } }]).next())
+    .ids;
 const rising = (ids) => ids.sort((a, b) => a - b);
 const scans = async (cursor) => /^One scan of the collection is quicker/.test((await cursor.plan()).splitReason);
 
@@ -37,7 +38,7 @@ test("nearly all of a collection is one scan on a near server with few cores, an
   for (const filter of [ALL, days(0.5, 11), { ...ALL, n: { $ne: 3 } }, {}]) {
     const cursor = fast(collection).find(filter);
     assert.ok(await scans(cursor));
-    assert.deepEqual(rising(idsIn(await cursor.toArrow())), rising(await idsOfFind(filter)));
+    assert.deepEqual(rising(idsIn(await cursor.toArrow())), await idsOfFind(filter));
     assert.equal(cursor.stats.chunks, 1);
   }
   // The server is spared a range that holds every document.
@@ -48,7 +49,7 @@ test("nearly all of a collection is one scan on a near server with few cores, an
   const sort = { n: -1, t: 1 };
   const sorted = fast(collection).find(ALL, { sort });
   assert.ok(await scans(sorted));
-  assert.deepEqual(idsIn(await sorted.toArrow()), await idsOfFind(ALL, { sort }));
+  assert.deepEqual(idsIn(await sorted.toArrow()), await idsOfFind(ALL, sort));
 });
 
 test("chunks stay where they are quicker, or needed", async () => {
@@ -83,7 +84,7 @@ test("a scan that loses its cursor gives each row once", async () => {
 
 async function readThrough(cached, filter) {
   const cursor = cached.find(filter);
-  assert.deepEqual(rising(idsIn(await cursor.toArrow())), await idsOfFind(filter, { sort: { _id: 1 } }));
+  assert.deepEqual(rising(idsIn(await cursor.toArrow())), await idsOfFind(filter));
   return cursor.stats;
 }
 
@@ -101,7 +102,7 @@ test("documents written outside the range after planning are in neither the rows
   const outside = [{ t: day(20) }, { t: day(-20) }, { t: "text" }, {}, { t: [day(-20), day(-19)] }];
   const strays = outside.map((fields, index) => ({ _id: -1 - index, ...fields }));
   const before = (body) => body.hint?.$natural && strays.length > 0 && stored.insertMany(strays.splice(0));
-  const cached = fast(seeming({ before }), { cache: { store: memoryStore(), freshness: "trust" } });
+  const cached = fast(seeming({ before }), { cache: { store: memoryStore(), freshness: "trust" }, onMismatch: "null" });
   assert.equal((await readThrough(cached, ALL)).chunks, 1);
   assert.equal(strays.length, 0);
   assert.equal((await readThrough(cached, days(-1, 1))).fetchedRows, 0);

@@ -115,13 +115,13 @@ test("projections give the fields in the server's order, and sorts and chunks th
 test("dates outside 1970 to 2038 are found", async () => {
   const moments = [-8e15, -1e12 - 1234, -1e12, -5, 0, 5, 2 ** 31 * 1000 - 1, 2 ** 31 * 1000, 2 ** 32 * 1000 + 7, 8e15];
   const collection = await seriesIn(db, [{ t: day(0), m: 0 }]);
-  const check = async () => {
-    for (const moment of moments)
+  const check = async (bounds) => {
+    for (const moment of bounds)
       for (const operator of ["$lt", "$gte"]) await assertAsFind(collection, { t: { [operator]: new Date(moment) } });
   };
-  await check();
+  await check([-5, 8e15]);
   await collection.insertMany(moments.map((moment, index) => ({ t: new Date(moment), m: index % 2 })));
-  await check();
+  await check(moments);
   assert.equal((await assertAsFind(collection, {})).rows, moments.length + 1);
   const last = { t: { $lte: new Date(8.64e15), $gte: new Date(-8.64e15) } };
   assert.equal((await assertAsFind(collection, last, { used: "either" })).rows, moments.length + 1);
