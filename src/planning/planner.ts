@@ -7,6 +7,7 @@ import type { Region } from "../query/region.js";
 import { isEmpty } from "../query/region.js";
 import { prepareCore } from "../runtime/wasm.js";
 import type { Facts } from "../sources/source.js";
+import { chooseBuckets } from "./buckets.js";
 import type { Coverage, Planning } from "./cache-coverage.js";
 import { lookUp, whyUncached } from "./cache-coverage.js";
 import { factsOf } from "./facts.js";
@@ -15,9 +16,10 @@ import type { Pushdown } from "./pushdown.js";
 import { planPushdown } from "./pushdown.js";
 import type { OutputNeeds, Request } from "./request.js";
 import { regionOf, requestOf } from "./request.js";
+import { splitOrScan } from "./scan.js";
 import { recallSmall, tryAtOnce } from "./small.js";
 import type { Split } from "./split.js";
-import { oneFetch, split } from "./split.js";
+import { oneFetch } from "./split.js";
 import type { Decisions } from "./steps.js";
 import { layOut } from "./steps.js";
 
@@ -63,14 +65,14 @@ async function cutGap(
       { fetches: [oneFetch(request, gap)], by: null, reason: single ?? "A file is read from start to end" },
       facts,
     ];
-  if (!small) return [await split(request, gap, facts, server, settings, client), facts];
+  if (!small) return [await splitOrScan(request, gap, facts, server, settings, client), facts];
 
   const atOnce = facts.unsplit ? undefined : await tryAtOnce(request, pushdown, gap, facts, settings, client);
   if (atOnce) return [{ fetches: [atOnce], by: null, reason: "The result is small" }, facts];
   const now = await factsOf(server, {}, client);
   // The cached rows were checked against the earlier facts, so only the size may be newer.
   const current = facts === small ? now : { ...facts, documents: now.documents, averageBytes: now.averageBytes };
-  return [await split(request, gap, current, server, settings, client, true), current];
+  return [await splitOrScan(request, gap, current, server, settings, client, true), current];
 }
 
 export async function makePlan(query: Query, needs: OutputNeeds, planning: Planning): Promise<Plan> {
@@ -101,6 +103,10 @@ export async function makePlan(query: Query, needs: OutputNeeds, planning: Plann
   const snapshot = server && settings.snapshot && !needs.planOnly;
   const atClusterTime = snapshot ? await client.ask(() => server.snapshotTime()) : undefined;
   await core;
+  const buckets = await chooseBuckets(
+    { request, pushdown, facts, split: cut, collated, cached: cache !== undefined },
+    planning,
+  );
   const decisions = {
     request,
     pushdown,
@@ -109,6 +115,7 @@ export async function makePlan(query: Query, needs: OutputNeeds, planning: Plann
     cache,
     slices,
     split: cut,
+    buckets,
     atClusterTime,
   };
   return { ...layOut(decisions, needs, settings, client.source), cacheReason: uncached ?? cache?.refetched ?? null };
