@@ -16,6 +16,7 @@ import { partitionsOf } from "../output/partitions.js";
 import { querySql } from "../output/sql.js";
 import { budgetOf } from "../planning/budget.js";
 import { describePlan, type QueryPlan } from "../planning/describe.js";
+import type { OutputNeeds } from "../planning/request.js";
 import type { Query } from "../query/query.js";
 import { partitionSpecOf } from "./options/settings.js";
 import { checked } from "./options/table.js";
@@ -103,16 +104,12 @@ export function outputsOf(runner: Runner): Outputs<Document> {
 
     async sql(text, given) {
       const options = runner.options(given, "sql");
-      return runner.whole(options, (query, run) =>
-        querySql(
-          text,
-          options.params ?? [],
-          () => runQuery(query, {}, run),
-          run.settings.memoryBytes,
-          run.compute,
-          run.scope,
-        ),
-      );
+      return runner.whole(options, (query, run) => {
+        // What is cached must also serve the next statement, which may name other columns.
+        const isCached = run.cache && run.client.server && !query.pipeline;
+        const fetch = (choose: OutputNeeds["choose"]) => runQuery(query, isCached ? {} : { choose }, run);
+        return querySql(text, options.params ?? [], fetch, run.settings.memoryBytes, run.scope);
+      });
     },
 
     async plan(options) {

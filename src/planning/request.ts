@@ -9,7 +9,7 @@ import { type Projection, parseProjection, projectColumns } from "../query/proje
 import type { Query } from "../query/query.js";
 import { EVERYTHING, isEmpty, type Region } from "../query/region.js";
 import { localSortFields, parseSort, type SortEntry, type SortField } from "../query/sort.js";
-import { expandParent, styled } from "../schema/layout.js";
+import { expandParent, type Layout, styled } from "../schema/layout.js";
 import { parsePath } from "../schema/paths.js";
 import type { SourceClient } from "../sources/client.js";
 import type { Settings } from "./settings.js";
@@ -40,6 +40,8 @@ export interface OutputNeeds {
   readonly planOnly?: boolean;
   /** The rows will be stored with a checkpoint, even if not in the cache. */
   readonly checkpoint?: boolean;
+  /** Given the columns where they are declared, gives those of them that are wanted: at least one. */
+  readonly choose?: (layout: Layout) => Promise<Layout>;
 }
 
 export interface Request {
@@ -146,6 +148,8 @@ export async function requestOf(
   if (kept?.length === 0 && !needs.raw)
     throw new Xlr8Error("INVALID_QUERY", "The projection leaves none of the schema's fields");
 
+  const whole = kept?.length ? styled(kept, style) : undefined;
+  const layout = whole && needs.choose ? await needs.choose(whole) : whole;
   const split =
     server && timeField && !time.inObjectIds && analysis.mode === "parallel" && !asWritten
       ? splitTimeRange(filter, timeField)
@@ -165,7 +169,7 @@ export async function requestOf(
     asWritten,
     skip,
     limit,
-    columns: kept?.length ? { kind: "declared", layout: styled(kept, style) } : { kind: "inferred", style },
+    columns: layout ? { kind: "declared", layout } : { kind: "inferred", style },
     asDocuments: needs.documents === "always" || (needs.documents === "inferred" && !kept),
     partition: by && {
       windows: everyMs ? { path: parsePath(timeName ?? ""), milliseconds: everyMs } : undefined,

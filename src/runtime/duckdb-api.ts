@@ -24,25 +24,35 @@ export interface DuckDbHome {
   module?: WebAssembly.Module;
 }
 
-/** Gives an open database, and the settings that it needs here. */
-export type Start = (home: DuckDbHome) => Promise<[Bindings, settings: Record<string, string>]>;
+/** What differs between runtimes. */
+export interface DuckDbHost {
+  start(home: DuckDbHome): Promise<Bindings>;
+  /** What a database is opened with. Without a folder its tables are in memory, until they spill. */
+  config(folder?: string): object;
+  /** Empty where there is no disk. */
+  spillFolder(home: DuckDbHome): string;
+  hasSpilled(home: DuckDbHome): boolean;
+}
 
 const STREAM_BYTES = 1 << 20;
+
+const EXPLAIN = "EXPLAIN (FORMAT JSON) ";
 
 const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 const moved = (bytes: Uint8Array): Uint8Array => transfer(bytes, [bytes.buffer as ArrayBuffer]);
 
-export function duckDbApi(start: Start) {
+export function duckDbApi(host: DuckDbHost) {
   let database: Bindings;
   let connection: number;
   let streamHeader: Uint8Array;
 
-  function withParameters(text: string, parameters: readonly unknown[]): Uint8Array {
+  function withParameters(text: string, parameters: readonly unknown[], prefix = ""): Uint8Array {
     // This comes first, since it refuses all but one sound statement.
     const statement = database.createPrepared(connection, text);
-    if (surviveAsJson(parameters) || !prepareInSql(text))
-      return database.runPrepared(connection, statement, parameters);
-    return database.runQuery(connection, `EXECUTE given(${parameters.map(asSql).join(", ")})`);
+    if (!surviveAsJson(parameters) && prepareInSql(text))
+      return database.runQuery(connection, `${prefix}EXECUTE given(${parameters.map(asSql).join(", ")})`);
+    const prefixed = prefix ? database.createPrepared(connection, prefix + text) : statement;
+    return database.runPrepared(connection, prefixed, parameters);
   }
 
   /** PREPARE takes any query, but not such statements as EXPLAIN and CREATE. */
@@ -56,20 +66,30 @@ export function duckDbApi(start: Start) {
   }
 
   return {
-    async open(home: DuckDbHome, memoryMb: number): Promise<void> {
-      const [started, own] = await start(home);
-      database = started;
+    /** With `inFile`, which holds only for a worker's first database, tables are compressed into the home's folder. */
+    async open(home: DuckDbHome, memoryMb: number, inFile: boolean): Promise<void> {
+      if (!database) {
+        database = await host.start(home);
+        database.open(host.config(inFile ? home.folder : undefined));
+      }
       connection = database.connect().useUnsafe((_, id) => id);
       const settings = {
         autoinstall_known_extensions: "false",
         autoload_known_extensions: "false",
         memory_limit: `${memoryMb}MiB`,
-        ...own,
+        temp_directory: host.spillFolder(home),
         // No query may download an extension, or reach a file or a host.
         enable_external_access: "false",
       };
       for (const [name, value] of Object.entries(settings))
         database.runQuery(connection, `SET ${name} = ${literal(value)}`);
+    },
+
+    /** Puts a new database in place of this one, if it can: DuckDB-WASM crashes on closing one that has spilled. */
+    renew(home: DuckDbHome): boolean {
+      if (host.hasSpilled(home)) return false;
+      database.open(host.config());
+      return true;
     },
 
     insert(name: string, ipc: Uint8Array, create: boolean): void {
@@ -78,6 +98,11 @@ export function duckDbApi(start: Start) {
 
     query(text: string, parameters: readonly unknown[]): Uint8Array {
       return moved(parameters.length === 0 ? database.runQuery(connection, text) : withParameters(text, parameters));
+    },
+
+    /** The plan of one statement, which is not run. */
+    explain(text: string, parameters: readonly unknown[]): Uint8Array {
+      return moved(withParameters(text, parameters, EXPLAIN));
     },
 
     startStream(text: string): void {

@@ -15,6 +15,8 @@ export interface Platform {
   readonly cores: number;
   /** How long an idle worker is kept. */
   readonly idleMs: number;
+  /** The same for DuckDB's, which takes far longer to start. */
+  readonly duckDbIdleMs: number;
   readonly memoryLimitMb: number;
 }
 
@@ -24,5 +26,6 @@ export const platform: Platform = {
   canSpill: true,
   cores: availableParallelism(),
   idleMs: 5000,
+  duckDbIdleMs: 30_000,
   memoryLimitMb: 512,
 };

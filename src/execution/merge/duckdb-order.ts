@@ -18,7 +18,7 @@ export class DuckDbOrder {
   #created = false;
 
   constructor(memoryBytes: number) {
-    this.#database = new DuckDb(memoryBytes);
+    this.#database = new DuckDb(memoryBytes, "sort");
   }
 
   get ready(): boolean {

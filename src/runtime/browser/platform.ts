@@ -6,5 +6,6 @@ export const platform: Platform = {
   canSpill: true,
   cores: globalThis.navigator?.hardwareConcurrency || 2,
   idleMs: 5000,
+  duckDbIdleMs: 30_000,
   memoryLimitMb: 512,
 };

@@ -7,5 +7,6 @@ export const platform: Platform = {
   cores: navigator.hardwareConcurrency,
   // The process cannot end while it has a Web Worker.
   idleMs: 500,
+  duckDbIdleMs: 500,
   memoryLimitMb: 512,
 };

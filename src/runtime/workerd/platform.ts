@@ -6,6 +6,7 @@ export const platform: Platform = {
   canSpill: false,
   cores: 0,
   idleMs: 0,
+  duckDbIdleMs: 0,
   // An isolate has 128 MB for all of its requests.
   memoryLimitMb: 48,
 };
