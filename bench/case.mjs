@@ -86,6 +86,18 @@ const month = (day) => between(START + day * DAY, START + (day + 30) * DAY);
 const fill = () => table({ schema });
 const large = join(folder, "large.bson");
 
+async function dumpDocuments(options) {
+  let rows = 0;
+  for await (const _ of (await open(dumpPath, options)).find().documents()) rows++;
+  return { rows };
+}
+
+async function dumpSql() {
+  const cursor = (await open(dumpPath, { schema: schemaWithId })).find();
+  await cursor.sql("select instrument, avg(close), sum(volume) from result group by 1");
+  return { rows: cursor.stats.rows };
+}
+
 /** What is timed, then what is done first and not timed. */
 const CASES = {
   drain1: [() => drain(1)],
@@ -101,6 +113,10 @@ const CASES = {
   month: [() => table({ schema }, month(1))],
   slid: [() => table({ schema }, month(1)), () => table({ schema }, month(0))],
   jsBson: [decodeDump],
+  documents: [dumpDocuments],
+  documentsDeclared: [() => dumpDocuments({ schema: schemaWithId })],
+  sql: [dumpSql],
+  sqlAgain: [dumpSql, dumpSql],
   three: [() => table({ schema: threeFields })],
   smallDriver: smallQueries(async (filter) => (await collection.find(filter).toArray()).length),
   small: smallQueries(smallTable()),

@@ -40,6 +40,7 @@ const QUICK = [
   "schema/inference",
   "schema/types",
   "schema/schema",
+  "bson/decoder",
   "core/blocks",
   "core/turns",
   "query/classify",

@@ -9,7 +9,7 @@ import { planQuery, runQuery } from "../execution/run-query.js";
 import type { Stats } from "../execution/stats.js";
 import { batchesOf, toTable } from "../output/batches.js";
 import { callForEach, type PartitionCallback } from "../output/callbacks.js";
-import { documentsOf } from "../output/documents.js";
+import { documentsIn, eachDocument } from "../output/documents.js";
 import type { Written } from "../output/files.js";
 import type { Format } from "../output/formats.js";
 import { partitionsOf } from "../output/partitions.js";
@@ -75,10 +75,13 @@ export function outputsOf(runner: Runner): Outputs<Document> {
     },
 
     documents: (options) =>
-      runner.stream(runner.options(options, "documents"), async function* (query, run) {
-        const { blocks, layout, plan } = await runQuery(query, { documents: "inferred" }, run);
-        yield* documentsOf(blocks, plan.request.asDocuments ? undefined : layout, run.scope);
-      }),
+      eachDocument(
+        runner.stream(runner.options(options, "documents"), async function* (query, run) {
+          const { blocks, layout, plan } = await runQuery(query, { documents: "inferred" }, run);
+          for await (const block of blocks)
+            yield documentsIn(block, plan.request.asDocuments ? undefined : layout, run.scope);
+        }),
+      ),
 
     toParquet: (destination, options) => toParquet(runner, destination, options),
 

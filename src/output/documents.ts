@@ -1,21 +1,29 @@
-import { type Document, deserialize } from "../bson/values.js";
+import { Decoder } from "../bson/decoder.js";
+import type { Document } from "../bson/values.js";
 import { type Block, documentColumn, toBatch } from "../core/blocks.js";
 import { Pacer } from "../core/pacer.js";
-import { bytesAt } from "../schema/cells.js";
 import type { Layout } from "../schema/layout.js";
 import { batchReader } from "../schema/rows.js";
 import type { Scope } from "../util/scope.js";
 
-/** `layout` is undefined where the blocks hold whole BSON documents. */
-export async function* documentsOf(
-  blocks: AsyncIterable<Block>,
-  layout: Layout | undefined,
-  scope: Scope,
-): AsyncGenerator<Document> {
+/** The documents of one block, each built when it is read. */
+export interface BlockDocuments {
+  readonly rows: number;
+  readonly read: (row: number) => Document;
+  readonly scope: Scope;
+}
+
+/** `layout` is undefined where the block holds whole BSON documents. */
+export function documentsIn(block: Block, layout: Layout | undefined, scope: Scope): BlockDocuments {
+  const read = layout ? batchReader(toBatch(block, layout.columns.length)) : bsonReader(block);
+  return { rows: block.rows, read, scope };
+}
+
+/** This must be the outermost generator: each one that a document passes through costs as much as building it. */
+export async function* eachDocument(blocks: AsyncIterable<BlockDocuments>): AsyncGenerator<Document> {
   const pacer = new Pacer();
-  for await (const block of blocks) {
-    const read = layout ? batchReader(toBatch(block, layout.columns.length)) : bsonReader(block);
-    for (let row = 0; row < block.rows; row++) {
+  for await (const { rows, read, scope } of blocks) {
+    for (let row = 0; row < rows; row++) {
       if (pacer.isDue()) await pacer.pause();
       scope.throwIfStopped();
       yield read(row);
@@ -24,7 +32,7 @@ export async function* documentsOf(
 }
 
 function bsonReader(block: Block): (row: number) => Document {
-  const column = documentColumn(block);
-  // A copy, since binary values are views and would keep the whole block alive.
-  return (row) => deserialize(bytesAt(column, row).slice());
+  const { values, valueOffsets } = documentColumn(block);
+  const decoder = new Decoder(values);
+  return (row) => decoder.decode(valueOffsets[row], valueOffsets[row + 1]);
 }

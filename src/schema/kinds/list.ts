@@ -26,8 +26,9 @@ export const list: Kind<TypeOfKind<"list">> = {
   reader(type, data, nested) {
     const item = nested.columnReader(type.item, data.children[0] as arrow.Data);
     return (row) => {
-      const start: number = data.valueOffsets[row];
-      return Array.from({ length: data.valueOffsets[row + 1] - start }, (_, index) => item(start + index));
+      const items: unknown[] = [];
+      for (let at: number = data.valueOffsets[row]; at < data.valueOffsets[row + 1]; at++) items.push(item(at));
+      return items;
     };
   },
   toSpec({ item }, nested) {

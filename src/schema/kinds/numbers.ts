@@ -1,5 +1,6 @@
 import * as arrow from "apache-arrow";
 import { promoteLong } from "../../bson/values.js";
+import { int64Reader } from "../cells.js";
 import { Types } from "../types.js";
 import type { Kind } from "./kind.js";
 
@@ -10,7 +11,13 @@ export const int: Kind = {
   arrow: () => new arrow.Int64(),
   recognize: ({ type }) =>
     arrow.DataType.isInt(type) && type.bitWidth === 64 && type.isSigned ? { kind: "int" } : undefined,
-  reader: (_, data) => (row) => promoteLong(data.values[row]),
+  reader(_, data) {
+    const numberAt = int64Reader(data);
+    return (row) => {
+      const number = numberAt(row);
+      return Number.isSafeInteger(number) ? number : promoteLong(data.values[row]);
+    };
+  },
   sortsAsColumn: () => true,
   toSpec: () => ({ kind: "int64" }),
   fromSpec: { int64: Types.Int },

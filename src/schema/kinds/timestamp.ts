@@ -1,4 +1,5 @@
 import * as arrow from "apache-arrow";
+import { int64Reader } from "../cells.js";
 import { TIME_UNITS, Types } from "../types.js";
 import type { Kind, TypeOfKind } from "./kind.js";
 
@@ -14,6 +15,8 @@ export const timestamp: Kind<TypeOfKind<"timestamp">> = {
       ? { kind: "timestamp", unit: TIME_UNITS[type.unit] ?? "ms", tz: type.timezone ?? null }
       : undefined,
   reader({ unit }, data) {
+    const numberAt = int64Reader(data);
+    if (unit === "ms") return (row) => new Date(numberAt(row));
     const perSecond = PER_SECOND[unit];
     return (row) => new Date(Number((data.values[row] * 1000n) / perSecond));
   },
