@@ -5,15 +5,34 @@ import { messageOf, Xlr8Error } from "../errors.js";
 import { canonical } from "../query/filter.js";
 import { prepareCore } from "../runtime/wasm.js";
 import type { Store, StoredFile } from "../stores/store.js";
+import { setRecent } from "../util/recent.js";
 import { decodeManifest, encodeManifest, parseKey, ROOT, type Shard, type Span, sizeOf } from "./manifest.js";
-import { type SpanSummary, summariesOf } from "./summaries.js";
+import { type EntrySummary, type SpanSummary, summaryOf } from "./summaries.js";
 
 const READS_AT_ONCE = 32;
 const SPAN_ID_LENGTH = 12;
+/** Listing this many spans costs a good part of a small query. */
+const MANY_SPANS = 32;
+const RECENT_MS = 1000;
+const [HASHES_KEPT, LONGEST_KEPT] = [200, 4096];
+
+/** Web Crypto goes through the thread pool, and a sliding query has the same entry each time. */
+const hashes = new Map<string, string>();
+/** The entry of each store that this process last marked as used. */
+const lastTouched = new WeakMap<Store, { folder: string; at: number }>();
+
+const isRecent = (time: number): boolean => Math.abs(Date.now() - time) < RECENT_MS;
+
+async function sha256Start(text: string): Promise<string> {
+  const hash = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text));
+  return Array.from(new Uint8Array(hash, 0, 16), (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
 
 export async function hashOf(value: unknown): Promise<string> {
-  const hash = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(JSON.stringify(canonical(value))));
-  return Array.from(new Uint8Array(hash, 0, 16), (byte) => byte.toString(16).padStart(2, "0")).join("");
+  const text = JSON.stringify(canonical(value));
+  const hash = hashes.get(text) ?? (await sha256Start(text));
+  if (text.length <= LONGEST_KEPT) setRecent(hashes, text, hash, HASHES_KEPT);
+  return hash;
 }
 
 /** The spans whose manifests are sound, newest first. */
@@ -39,14 +58,14 @@ export class Entry {
   written = 0;
   readonly #store: Store;
   readonly #folder: string;
-  readonly #summaries: Map<string, SpanSummary>;
+  readonly #seen: EntrySummary;
   readonly #warn: (message: string) => void;
   #writable: boolean;
 
   constructor(store: Store, id: string, writable: boolean, warn: (message: string) => void) {
     this.#store = store;
     this.#folder = `${ROOT}${id}/`;
-    this.#summaries = summariesOf(store, id);
+    this.#seen = summaryOf(store, id);
     this.#writable = writable;
     this.#warn = warn;
   }
@@ -55,10 +74,17 @@ export class Entry {
     return this.#writable;
   }
 
+  /** Whether a long listing has just shown no span that `matters`. Another process may have written one since. */
+  lackedJustNow(matters: (summary: SpanSummary) => boolean): boolean {
+    const { spans, listedAt } = this.#seen;
+    return spans.size >= MANY_SPANS && isRecent(listedAt) && ![...spans.values()].some(matters);
+  }
+
   /** The spans that have all their shards, at the right sizes. Some of those that do not `matter` are left out. */
   async spans(matters: (summary: SpanSummary) => boolean): Promise<Span[]> {
+    const summaries = this.#seen.spans;
     const needless = new Set<string>();
-    for (const [id, summary] of this.#summaries) if (!matters(summary)) needless.add(id);
+    for (const [id, summary] of summaries) if (!matters(summary)) needless.add(id);
     const present = new Set<string>();
     const wanted = (key: string): boolean => {
       const id = key.slice(this.#folder.length, this.#folder.length + SPAN_ID_LENGTH);
@@ -67,12 +93,13 @@ export class Entry {
     };
     try {
       const files = (await this.#store.list(this.#folder, wanted)).filter(({ key }) => wanted(key));
-      for (const id of this.#summaries.keys()) if (!present.has(id)) this.#summaries.delete(id);
+      for (const id of summaries.keys()) if (!present.has(id)) summaries.delete(id);
       const sizes = new Map(files.map(({ key, size }) => [key, size]));
       const isWhole = (span: Span): boolean =>
         span.shards.every((shard) => sizes.get(this.#folder + shard.file) === sizeOf(shard));
       const spans = await readSpans(this.#store, files);
       for (const span of spans) this.#summary(span);
+      this.#seen.listedAt = Date.now();
       await Promise.all(spans.filter((span) => !isWhole(span)).map((span) => this.drop(span)));
       return spans.filter(isWhole);
     } catch (error) {
@@ -121,7 +148,7 @@ export class Entry {
   }
 
   #summary({ id, region, instance }: Span): void {
-    this.#summaries.set(id, { region, instance });
+    this.#seen.spans.set(id, { region, instance });
   }
 
   save(span: Span): Promise<boolean> {
@@ -139,6 +166,10 @@ export class Entry {
 
   /** Marks the entry as used just now, for eviction. Any file that was written does as much. */
   async touch(): Promise<void> {
+    const last = lastTouched.get(this.#store);
+    // Marking it again would not change the order of the entries.
+    if (last?.folder === this.#folder && isRecent(last.at)) return;
+    lastTouched.set(this.#store, { folder: this.#folder, at: Date.now() });
     if (this.written === 0) await this.put("used", new Uint8Array());
   }
 

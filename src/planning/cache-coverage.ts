@@ -16,6 +16,7 @@ import type { Facts, Server } from "../sources/source.js";
 import type { Pushdown } from "./pushdown.js";
 import { type Request, regionOf } from "./request.js";
 import type { Settings } from "./settings.js";
+import { recallSmall } from "./small.js";
 
 const OPT_IN =
   'To trust them while their number is unchanged, which misses updates, pass cache: { freshness: "counts" } or --freshness counts';
@@ -83,7 +84,10 @@ export async function lookUp(
   const entry = opened.entry(id);
   const isOurs = ({ instance }: SpanSummary): boolean => !facts || instance === facts.instance;
   const overlaps = ({ region }: SpanSummary): boolean => overlap(region, regionOf(request));
-  const all = await entry.spans((summary) => !isOurs(summary) || overlaps(summary));
+  const matters = (summary: SpanSummary): boolean => !isOurs(summary) || overlaps(summary);
+  // A span that is missed is only fetched again, which costs a small query less than looking for it each time.
+  const isKnownMiss = facts && recallSmall(request, server, settings) && entry.lackedJustNow(matters);
+  const all = isKnownMiss ? [] : await entry.spans(matters);
 
   const ours = all.filter(isOurs);
   await Promise.all(all.filter((span) => !ours.includes(span)).map((span) => entry.drop(span)));

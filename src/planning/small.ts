@@ -11,7 +11,6 @@ import { setRecent } from "../util/recent.js";
 import { budgetOf } from "./budget.js";
 import { GUESSED_DOCUMENT_BYTES } from "./estimator.js";
 import { waitFor } from "./facts.js";
-import type { Plan } from "./plan.js";
 import type { Pushdown } from "./pushdown.js";
 import type { Request } from "./request.js";
 import type { Settings } from "./settings.js";
@@ -44,7 +43,7 @@ export function recallSmall(request: Request, server: Server, settings: Settings
 
 /** Called once all rows have been read. */
 export function noteSize(
-  { request, facts }: Plan,
+  { request, facts }: { request: Request; facts?: Facts },
   server: Server | undefined,
   settings: Settings,
   rows: number,

@@ -96,3 +96,22 @@ test("sorts, skips and limits, and arrays of dates, are as the server has them",
     }
   }
 });
+
+test("small misses do not each list an entry of many spans, and what another writer adds is found a second later", async (t) => {
+  t.mock.timers.enable({ apis: ["Date"], now: Date.now() });
+  const shared = memoryStore();
+  const store = { ...shared, list: mock.fn(shared.list) };
+  const { main, read } = await afterSmallQuery({ cache: { store, freshness: "counts" } });
+  const hour = (index) => ({ t: { $gte: day(1, index * 7_200_000), $lt: day(1, (index + 0.5) * 7_200_000) } });
+  for (let index = 0; index < 32; index++) await read(hour(index));
+  store.list.mock.resetCalls();
+  await read(hour(32));
+  assert.equal(store.list.mock.callCount(), 0);
+  assert.equal((await read(hour(32))).fetchedRows, 0);
+
+  await accelerate(main, { cache: { store: shared, freshness: "counts" } })
+    .find(hour(33))
+    .toArrow();
+  t.mock.timers.tick(1000);
+  assert.equal((await read(hour(33))).fetchedRows, 0);
+});
