@@ -36,4 +36,8 @@ CFLAGS_wasm32_unknown_unknown="-msimd128 -mbulk-memory $unused" RUSTFLAGS="$flag
   --profile "$profile"
 wasm-bindgen --target web --out-dir "$out" "$CARGO_TARGET_DIR/$xlr8_target/$profile/xlr8_core.wasm"
 rm -f "$out"/*.wasm.d.ts
-[ "$profile" != release ] || node "$xlr8_root/scripts/strip-names.mjs" "$out/xlr8_core_bg.wasm"
+
+# V8 optimizes a function only for its next call, so inlining a hot one into a long-running caller slows a first query.
+# This also drops the functions' names.
+[ "$profile" != release ] ||
+  "$xlr8_wasm_opt" -O2 --skip-pass=inlining-optimizing "$out/xlr8_core_bg.wasm" -o "$out/xlr8_core_bg.wasm"

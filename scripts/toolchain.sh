@@ -7,6 +7,8 @@ xlr8_target=wasm32-unknown-unknown
 xlr8_rust=1.96
 xlr8_llvm=22
 xlr8_conda=$xlr8_tools/rust-$xlr8_rust-llvm-$xlr8_llvm
+xlr8_binaryen=121
+xlr8_wasm_opt=$xlr8_tools/binaryen-$xlr8_binaryen/bin/wasm-opt
 
 # Links only the Rust commands into rust-bin, so that conda-forge's other programs hide none of the system's.
 install_from_conda_forge() {
@@ -18,6 +20,17 @@ install_from_conda_forge() {
   for command in rustc rustdoc rustfmt cargo cargo-clippy cargo-fmt clippy-driver; do
     ln -s "../bin/$command" "$xlr8_conda/rust-bin/$command"
   done
+}
+
+# npm's build is not native, and takes several times as long to run.
+install_binaryen() {
+  local prefix=$xlr8_tools/binaryen-$xlr8_binaryen
+  rm -rf "$prefix"
+  if command -v micromamba >/dev/null; then
+    micromamba create --quiet --yes --prefix "$prefix" --channel conda-forge "binaryen=$xlr8_binaryen"
+  else
+    npm install --silent --global --prefix "$prefix" "binaryen@$xlr8_binaryen.0.0"
+  fi
 }
 
 cargo_tool() {
@@ -39,6 +52,8 @@ else
 fi
 export CC_wasm32_unknown_unknown=${CC_wasm32_unknown_unknown:-$xlr8_clang}
 export AR_wasm32_unknown_unknown=${AR_wasm32_unknown_unknown:-$xlr8_ar}
+
+[ -x "$xlr8_wasm_opt" ] || install_binaryen || return
 
 export PATH="$xlr8_tools/tools/bin:$PATH"
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$xlr8_tools/target}
