@@ -261,6 +261,10 @@ for (const [name, { skip, start, disk, threads }] of Object.entries(RUNTIMES)) {
       await checkSql(call);
       // Node's DuckDB has these checks in the tests of sorting and of outputs.
       if (name === "Node") return;
+      const sql = (text) => call("sql", { file: fileOf([{ a: 1, b: 2 }]), text });
+      await sql("create table own as from result; set lock_configuration = true");
+      await assert.rejects(sql("from own"), failure("SQL", /own does not exist/));
+      assert.deepEqual(toDocuments(tableIn((await sql("select b from result")).ipc)), [{ b: 2 }]);
       const { documents, stats } = await merge();
       assert.deepEqual([idsOf(documents), stats.merge], [idsOf(await sorted(small, sort)), "duckdb"]);
       const install = call("sql", {
