@@ -2,7 +2,9 @@
 
 import { checksum } from "../core/local.js";
 import { messageOf, Xlr8Error } from "../errors.js";
+import { isBefore } from "../query/cluster-time.js";
 import { canonical } from "../query/filter.js";
+import { contains } from "../query/region.js";
 import { prepareCore } from "../runtime/wasm.js";
 import type { Store, StoredFile } from "../stores/store.js";
 import { setRecent } from "../util/recent.js";
@@ -148,7 +150,19 @@ export class Entry {
   }
 
   #summary({ id, region, instance }: Span): void {
-    this.#seen.spans.set(id, { region, instance });
+    this.#seen.spans.set(id, { region, instance, proved: this.#seen.spans.get(id)?.proved });
+  }
+
+  noteProved({ id, region, checkpoint }: Span): void {
+    const summary = this.#seen.spans.get(id);
+    if (summary) this.#seen.spans.set(id, { ...summary, proved: { region, checkpoint } });
+  }
+
+  /** The span's checkpoint, or a later one up to which this process has checked all of it. */
+  checkpointOf({ id, region, checkpoint: stored }: Span): Span["checkpoint"] {
+    const proved = this.#seen.spans.get(id)?.proved;
+    if (!stored || !proved?.checkpoint || proved.checkpoint.epoch !== stored.epoch) return stored;
+    return isBefore(stored, proved.checkpoint) && contains(proved.region, region) ? proved.checkpoint : stored;
   }
 
   save(span: Span): Promise<boolean> {

@@ -6,7 +6,7 @@ import { contains, isEmpty, overlap, type Region } from "../query/region.js";
 import type { Entry } from "./entry.js";
 import { regionOfShard, type Span, shareOfShard } from "./manifest.js";
 
-/** A checkpoint is moved up only this often, to spare rewriting every manifest at every hit. */
+/** A stored checkpoint is moved up only this often, to spare rewriting every manifest at every hit. */
 const CHECKPOINT_SECONDS = 60;
 /** Reading this much of the oplog costs about as much as a round trip. */
 const LEAST_OPLOG_ENTRIES = 1000;
@@ -39,7 +39,7 @@ export async function refresh(
   question: Omit<ChangeQuery, "maxEntries">,
   scanned: () => Promise<number>,
 ): Promise<Refreshed> {
-  const copies = spans.map(copyOf);
+  const copies = spans.map((span) => copyOf({ ...span, checkpoint: entry.checkpointOf(span) }));
   const maxEntries = () => affordableEntries(spans, wanted, scanned);
   const verdicts = await whatChanged(copies, { ...question, maxEntries });
   const saves = spans.map(async (old, index): Promise<Span[]> => {
@@ -51,6 +51,7 @@ export async function refresh(
     }
     const span = { ...without(old, (copies[index] as Copy).parts, verdict.changed), checkpoint: verdict.checkpoint };
     const age = (span.checkpoint?.t ?? 0) - (old.checkpoint?.t ?? 0);
+    if (verdict.check === "change-stream") entry.noteProved(span);
     if (isEmpty(span.region)) await entry.drop(span);
     else if (!contains(span.region, old.region) || age >= CHECKPOINT_SECONDS) await entry.save(span);
     return isEmpty(span.region) ? [] : [span];

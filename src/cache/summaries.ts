@@ -5,7 +5,10 @@ import { setRecent } from "../util/recent.js";
 import type { Span } from "./manifest.js";
 
 /** A span's region can only shrink, so a summary never hides a span that would have been of use. */
-export type SpanSummary = Pick<Span, "region" | "instance">;
+export interface SpanSummary extends Pick<Span, "region" | "instance"> {
+  /** What the change stream last showed to be current, which the manifest may not say yet. */
+  readonly proved?: Pick<Span, "region" | "checkpoint">;
+}
 
 export interface EntrySummary {
   /** By the ids of the spans. */

@@ -21,7 +21,7 @@ import {
 } from "../support/helpers.mjs";
 import { useServer } from "../support/server.mjs";
 
-const { test, fill, uri, failing, connect, client } = await useServer({ members: 1 });
+const { test, fill, uri, failing, connect, client, watched } = await useServer({ members: 1 });
 
 function reader(collection, options, oracle = collection) {
   const fast = accelerate(collection, { timeField: "t", chunk: "1d", cache: { store: memoryStore() }, ...options });
@@ -67,6 +67,29 @@ test("each kind of change refetches only the spans that it touches", async () =>
       );
     }
   }
+});
+
+test("history that a process has read is not read again, unless what it spoilt is still stored", async () => {
+  const [main, elsewhere] = [await fill(readings(100), { t: 1 }), await fill([])];
+  const { collection, commands } = watched(main);
+  const store = memoryStore();
+  const [read, readOnly] = [true, false].map((write) => reader(collection, { cache: { store, write } }, main));
+  const streamStarts = () =>
+    commands.flatMap(({ pipeline }) => pipeline?.[0]?.$changeStream?.startAtOperationTime ?? []);
+  await read();
+  const { operationTime } = await elsewhere.db.command({
+    insert: elsewhere.collectionName,
+    documents: [{}],
+    writeConcern: { w: "majority" },
+  });
+  await read();
+  assert.ok(streamStarts().at(-1).lessThan(operationTime));
+  await elsewhere.insertOne({});
+  assert.deepEqual(await read(), [0, "change-stream"]);
+  assert.ok(streamStarts().at(-1).greaterThanOrEqual(operationTime));
+
+  await main.updateOne({ _id: 25 }, { $set: { n: "changed" } }, { writeConcern: { w: "majority" } });
+  for (const again of [readOnly, readOnly, read]) assert.deepEqual(await again(), [10, "change-stream"]);
 });
 
 test("a write that is not yet majority-committed, or is in a transaction, is seen", async () => {

@@ -10,7 +10,10 @@ import { unlessFailed } from "./transient.js";
 const TIME_LIMIT_MS = 1500;
 /** A router can take a second to hear from all of its shards. */
 const ROUTED_TIME_LIMIT_MS = 5000;
-const WAIT_MS = 10;
+/** Even a stream that is up to date waits this long for more before it answers. */
+const WAIT_MS = 1;
+/** Between requests to a stream that is behind. */
+const POLL_MS = 10;
 /** Where the oplog cannot be counted, it is taken to grow at least this fast, and to be read at most this fast. */
 const ENTRIES_WRITTEN_PER_SECOND = 10;
 const ENTRIES_READ_PER_MS = 500;
@@ -85,7 +88,7 @@ export async function readChanges(
     // Not just after `since`: a new stream's token names its start before anything there has been read.
     startAtOperationTime: target.toTimestamp(since),
     ...(timeField && { fullDocument: "updateLookup" }),
-    maxAwaitTimeMS: WAIT_MS,
+    maxAwaitTimeMS: target.routed ? POLL_MS : WAIT_MS,
     maxTimeMS: limitMs,
     batchSize: 20_000,
     readPreference: "primaryPreferred",
@@ -99,6 +102,7 @@ export async function readChanges(
       const event = await stream.tryNext();
       if (!event) {
         reached = timeOfToken(stream.resumeToken) ?? reached;
+        if (!target.routed && isBefore(reached, until)) await new Promise((resolve) => setTimeout(resolve, POLL_MS));
         continue;
       }
       const at = target.fromTimestamp(event.clusterTime);
