@@ -21,6 +21,7 @@ function isWhole(type: TypeShape): boolean {
 }
 
 function layoutServes(held: Layout, wanted: Layout, mayMismatch: boolean): boolean {
+  if (sameData(held.columns, wanted.columns) && sameData(held.keep, wanted.keep)) return true;
   const heldLeaves = leaves(held.columns);
   const types = new Map(heldLeaves.map(({ path, type }) => [formatPath(path), type]));
   const wholePaths = [...heldLeaves.filter(({ type }) => isWhole(type)).map(({ path }) => path), ...(held.keep ?? [])];
@@ -54,6 +55,7 @@ export function placesIn(span: Span, shard: Shard, columns: Columns): number[] |
   if (columns.kind === "inferred") {
     return sameData(span.style, columns.style) ? shard.layout.columns.map((_, place) => place) : undefined;
   }
+  if (sameData(shard.layout.columns, columns.layout.columns)) return shard.layout.columns.map((_, place) => place);
   const spelt = ({ path, type }: Column): string => JSON.stringify([path, type]);
   const held = new Map(shard.layout.columns.map((column, place) => [spelt(column), place]));
   const places = columns.layout.columns.map((column) => held.get(spelt(column)) ?? -1);

@@ -6,6 +6,7 @@ import type { ShardReport, Times } from "../core/protocol.js";
 import type { Projection } from "../query/projection.js";
 import { dated, EVERYTHING, intersection, NOTHING, type Region } from "../query/region.js";
 import type { Style } from "../schema/layout.js";
+import { setRecent } from "../util/recent.js";
 
 export const FORMAT = 1;
 export const ROOT = `v${FORMAT}/`;
@@ -43,7 +44,10 @@ export interface Span extends Provenance {
   readonly shards: readonly Shard[];
 }
 
-const encoder = new TextEncoder();
+const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
+const [MANIFESTS_KEPT, SHORT_CHARACTERS] = [64, 16_000];
+/** Sound manifests by their whole text, which spares parsing and checking one again. */
+const recent = new Map<string, Span>();
 
 export function encodeManifest(span: Span): Uint8Array {
   const body = JSON.stringify(span);
@@ -52,9 +56,16 @@ export function encodeManifest(span: Span): Uint8Array {
 
 /** Undefined if the manifest is cut short or altered. */
 export function decodeManifest(bytes: Uint8Array): Span | undefined {
+  const text = decoder.decode(bytes);
+  const span = recent.get(text) ?? parseManifest(text);
+  if (span && text.length <= SHORT_CHARACTERS) setRecent(recent, text, span, MANIFESTS_KEPT);
+  return span;
+}
+
+function parseManifest(text: string): Span | undefined {
   let manifest: { format?: number; checksum?: string; span?: Span };
   try {
-    manifest = JSON.parse(new TextDecoder().decode(bytes)) ?? {};
+    manifest = JSON.parse(text) ?? {};
   } catch {
     return undefined;
   }

@@ -64,6 +64,11 @@ function settersOf(runner: Runner): Methods {
   };
 }
 
+function listenersOf(runner: Runner): Methods {
+  const refusal = "map() needs an object for each document, so it cannot come before a columnar output";
+  return { ...settersOf(runner), map: () => runner.refuse(new Xlr8Error("UNSUPPORTED", refusal)) };
+}
+
 /**
  * A driver's cursor with our outputs added, listening to the methods that shape its query. It is a proxy because
  * the driver keeps a field of its own called `documents`.
@@ -72,16 +77,7 @@ export function extendCursor(driverCursor: object, runner: Runner, intercept?: I
   // The driver adds stages to its own array.
   if (runner.pipeline) runner.pipeline = (driverCursor as { pipeline: Document[] }).pipeline;
   const outputs = resultsOf(runner);
-  const listeners: Methods = {
-    ...settersOf(runner),
-    map: () =>
-      runner.refuse(
-        new Xlr8Error(
-          "UNSUPPORTED",
-          "map() needs an object for each document, so it cannot come before a columnar output",
-        ),
-      ),
-  };
+  let listeners: Methods | undefined;
   const cursor = new Proxy(driverCursor, {
     has: (target, key) => key in outputs || key in target,
     get(target, key) {
@@ -93,6 +89,7 @@ export function extendCursor(driverCursor: object, runner: Runner, intercept?: I
           return intercept(key, () => value.apply(target, parameters), target, runner);
         // The driver goes first, so that what it refuses is not recorded.
         const result = value.apply(target, parameters);
+        listeners ??= listenersOf(runner);
         if (Object.hasOwn(listeners, key)) listeners[key as string]?.(...parameters);
         if (key === "clone") return extendCursor(result, runner.clone(), intercept);
         if (key === "close" || key === Symbol.asyncDispose) return runner.close().then(() => result);

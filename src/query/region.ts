@@ -42,8 +42,21 @@ export function complement({ ranges, undated }: Region): Region {
   return { ranges: gaps.filter(({ from, to }) => from < to), undated: !undated };
 }
 
+function common(a: Region, b: Region): Region {
+  const ranges: Range[] = [];
+  for (let inA = 0, inB = 0; inA < a.ranges.length && inB < b.ranges.length; ) {
+    const one = a.ranges[inA] as Range;
+    const other = b.ranges[inB] as Range;
+    const range = { from: Math.max(one.from, other.from), to: Math.min(one.to, other.to) };
+    if (range.from < range.to) ranges.push(range);
+    if (one.to < other.to) inA++;
+    else inB++;
+  }
+  return { ranges, undated: a.undated && b.undated };
+}
+
 export function intersection(regions: readonly Region[]): Region {
-  return complement(union(regions.map(complement)));
+  return regions.reduce(common, EVERYTHING);
 }
 
 export function difference(region: Region, removed: Region): Region {
