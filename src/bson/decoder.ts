@@ -7,7 +7,7 @@
 
 import { BSON } from "../runtime/bson.js";
 import { shortText, spells, textIn } from "./text.js";
-import { type Document, deserialize, makeBinary, promoteLong } from "./values.js";
+import { type Document, deserialize, driverBytes, makeBinary, promoteLong } from "./values.js";
 
 const [DOUBLE, STRING, DOCUMENT, ARRAY, BINARY, OBJECT_ID, BOOL, DATE, NULL] = [1, 2, 3, 4, 5, 7, 8, 9, 10];
 const [INT32, TIMESTAMP, INT64, DECIMAL] = [16, 17, 18, 19];
@@ -157,9 +157,8 @@ export class Decoder {
     return Number.isSafeInteger(number) ? number : promoteLong(this.#view.getBigInt64(at, true));
   }
 
-  /** In the driver's kind of buffer, which it keeps as it is. */
   #copy(at: number, length: number): Uint8Array {
-    const copy = BSON.onDemand.ByteUtils.allocateUnsafe(length);
+    const copy = driverBytes(length);
     for (let index = 0; index < length; index++) copy[index] = this.#bytes[at + index] as number;
     return copy;
   }

@@ -48,6 +48,9 @@ export function promoteRegex(pattern: string, flags: string): RegExp | BSON.BSON
   return new BSON.BSONRegExp(pattern, flags);
 }
 
+/** Bytes of any content, in the kind of buffer that the driver's classes keep without wrapping it again. */
+export const driverBytes = (length: number): Uint8Array => BSON.onDemand.ByteUtils.allocateUnsafe(length);
+
 export function makeBinary(bytes: Uint8Array, subtype: number): BSON.Binary {
   return subtype === 4 && bytes.length === 16 ? new BSON.UUID(bytes) : new BSON.Binary(bytes, subtype);
 }

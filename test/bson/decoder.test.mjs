@@ -4,6 +4,7 @@ import { test } from "node:test";
 import { inspect } from "node:util";
 import fc from "fast-check";
 import { BSON } from "mongodb";
+import { Schema, Types } from "xlr8-wasm";
 import { Decoder } from "../../build/bson/decoder.js";
 import { deserialize } from "../../build/bson/values.js";
 import { documents } from "../support/arbitraries.mjs";
@@ -58,4 +59,28 @@ test("documents() gives references, deep nesting, and more texts than are rememb
   ];
   const expected = given.map((document) => BSON.deserialize(BSON.serialize(document)));
   assert.deepEqual(await collect((await openDump(given)).find().documents()), expected);
+});
+
+test("declared decimals, ids, integers and dates come back as they went in", async () => {
+  const digits = fc.oneof(fc.bigInt(-(10n ** 33n), 10n ** 33n), fc.bigInt(-(2n ** 54n), 2n ** 54n), fc.bigInt(-9n, 9n));
+  const document = fc.record(
+    {
+      price: digits.map((integer) => BSON.Decimal128.fromString(`${integer}E-3`)),
+      id: fc.uint8Array({ minLength: 12, maxLength: 12 }).map((bytes) => new BSON.ObjectId(bytes)),
+      count: fc.oneof(
+        fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n),
+        fc.bigInt(2n ** 53n - 2n, 2n ** 53n + 2n),
+        fc.bigInt(-9n, 9n),
+      ),
+      at: fc.date({ noInvalidDate: true }),
+    },
+    { noNullPrototype: true },
+  );
+  const given = fc.sample(document, property(2000));
+  const fields = { price: Types.Decimal(38, 3), id: Types.ObjectId(), count: Types.Int(), at: Types.Timestamp() };
+  const cursor = (await openDump(given, { schema: new Schema({ fields }) })).find();
+  assert.deepEqual(
+    await collect(cursor.documents()),
+    given.map((one) => BSON.deserialize(BSON.serialize(one))),
+  );
 });
