@@ -7,7 +7,7 @@
 
 import { BSON } from "../runtime/bson.js";
 import { shortText, spells, textIn } from "./text.js";
-import { type Document, deserialize, driverBytes, makeBinary, promoteLong } from "./values.js";
+import { type Document, deserialize, driverBytes, makeBinary, objectIdRoom, promoteLong } from "./values.js";
 
 const [DOUBLE, STRING, DOCUMENT, ARRAY, BINARY, OBJECT_ID, BOOL, DATE, NULL] = [1, 2, 3, 4, 5, 7, 8, 9, 10];
 const [INT32, TIMESTAMP, INT64, DECIMAL] = [16, 17, 18, 19];
@@ -105,9 +105,9 @@ export class Decoder {
       case NULL:
         return null;
       case OBJECT_ID:
-        return new BSON.ObjectId(this.#copy(at, 12));
+        return new BSON.ObjectId(this.#copy(at, objectIdRoom()));
       case DECIMAL:
-        return new BSON.Decimal128(this.#copy(at, 16));
+        return new BSON.Decimal128(this.#copy(at, driverBytes(16)));
       case INT64:
         return this.#long(at);
       case TIMESTAMP:
@@ -157,9 +157,9 @@ export class Decoder {
     return Number.isSafeInteger(number) ? number : promoteLong(this.#view.getBigInt64(at, true));
   }
 
-  #copy(at: number, length: number): Uint8Array {
-    const copy = driverBytes(length);
-    for (let index = 0; index < length; index++) copy[index] = this.#bytes[at + index] as number;
-    return copy;
+  #copy(at: number, into: Uint8Array): Uint8Array {
+    const bytes = this.#bytes;
+    for (let index = 0; index < into.length; index++) into[index] = bytes[at + index] as number;
+    return into;
   }
 }

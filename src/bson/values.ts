@@ -51,6 +51,21 @@ export function promoteRegex(pattern: string, flags: string): RegExp | BSON.BSON
 /** Bytes of any content, in the kind of buffer that the driver's classes keep without wrapping it again. */
 export const driverBytes = (length: number): Uint8Array => BSON.onDemand.ByteUtils.allocateUnsafe(length);
 
+export const OBJECT_ID_BYTES = 12;
+const idScratch = driverBytes(OBJECT_ID_BYTES);
+
+/** Newer drivers copy an ObjectId's bytes, and older ones keep the buffer. */
+function copiesIds(): boolean {
+  const id = new BSON.ObjectId(idScratch.fill(0));
+  idScratch.fill(1);
+  return id.id[0] === 0;
+}
+
+const COPIES_IDS = copiesIds();
+
+/** Room for the bytes of the next ObjectId to be made. */
+export const objectIdRoom = (): Uint8Array => (COPIES_IDS ? idScratch : driverBytes(OBJECT_ID_BYTES));
+
 export function makeBinary(bytes: Uint8Array, subtype: number): BSON.Binary {
   return subtype === 4 && bytes.length === 16 ? new BSON.UUID(bytes) : new BSON.Binary(bytes, subtype);
 }

@@ -19,16 +19,54 @@ export function documentsIn(block: Block, layout: Layout | undefined, scope: Sco
   return { rows: block.rows, read, scope };
 }
 
-/** This must be the outermost generator: each one that a document passes through costs as much as building it. */
-export async function* eachDocument(blocks: AsyncIterable<BlockDocuments>): AsyncGenerator<Document> {
+/**
+ * A generator of the documents, one by one. Resuming a generator costs as much as building a small document, so `next`
+ * goes around it while a block has more and no other call is waiting.
+ */
+export function eachDocument(blocks: AsyncIterable<BlockDocuments>): AsyncGenerator<Document> {
   const pacer = new Pacer();
-  for await (const { rows, read, scope } of blocks) {
-    for (let row = 0; row < rows; row++) {
-      if (pacer.isDue()) await pacer.pause();
-      scope.throwIfStopped();
-      yield read(row);
+  let current: BlockDocuments | undefined;
+  let row = 0;
+  let waiting = 0;
+
+  function take({ read, scope }: BlockDocuments): Document {
+    scope.throwIfStopped();
+    return read(row++);
+  }
+
+  async function* generate(): AsyncGenerator<Document> {
+    try {
+      for await (current of blocks) {
+        for (row = 0; row < current.rows; ) {
+          if (pacer.isDue()) await pacer.pause();
+          yield take(current);
+        }
+      }
+    } finally {
+      current = undefined;
     }
   }
+
+  const generator = generate();
+  const counted = (method: "next" | "return" | "throw") => {
+    const resume = generator[method].bind(generator);
+    return (value?: unknown): Promise<IteratorResult<Document>> => {
+      waiting++;
+      return resume(value).finally(() => waiting--);
+    };
+  };
+  const [resume, end, fail] = [counted("next"), counted("return"), counted("throw")];
+
+  function next(): Promise<IteratorResult<Document>> {
+    if (waiting > 0 || !current || row === current.rows || pacer.isDue()) return resume();
+    try {
+      return Promise.resolve({ value: take(current), done: false });
+    } catch (error) {
+      return fail(error);
+    }
+  }
+
+  return Object.assign(generator, { next, return: end, throw: fail });
 }
 
 function bsonReader(block: Block): (row: number) => Document {

@@ -8,7 +8,7 @@ import { Schema, Types } from "xlr8-wasm";
 import { Decoder } from "../../build/bson/decoder.js";
 import { deserialize } from "../../build/bson/values.js";
 import { documents } from "../support/arbitraries.mjs";
-import { collect, openDump, property, times } from "../support/helpers.mjs";
+import { collect, failsWith, openDump, property, times } from "../support/helpers.mjs";
 
 const NAMES = ["a", "ab", "b", "", "0", "é", "\uFEFFa", "\uFFFD", "__proto__", "$ref", "$id", "long".repeat(9)];
 
@@ -83,4 +83,26 @@ test("declared decimals, ids, integers and dates come back as they went in", asy
     await collect(cursor.documents()),
     given.map((one) => BSON.deserialize(BSON.serialize(one))),
   );
+});
+
+test("documents() is a generator: calls that overlap are answered in order, and it stays ended", async () => {
+  const cursor = (await openDump(times(5000, (n) => ({ n })))).find();
+  const all = cursor.documents();
+  const steps = [await all.next(), ...(await Promise.all(times(5000, () => all.next())))];
+  assert.deepEqual(
+    steps.map(({ value }) => value?.n),
+    [...times(5000, Number), undefined],
+  );
+
+  const left = cursor.documents();
+  await left.next();
+  const ended = { value: undefined, done: true };
+  assert.deepEqual([...(await Promise.all([left.return(), left.next()])), await left.next()], [ended, ended, ended]);
+
+  const abort = new AbortController();
+  const aborted = cursor.documents({ signal: abort.signal });
+  await aborted.next();
+  abort.abort();
+  await assert.rejects(aborted.next(), failsWith("ABORTED"));
+  assert.deepEqual(await aborted.next(), ended);
 });

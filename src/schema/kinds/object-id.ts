@@ -1,12 +1,11 @@
 import * as arrow from "apache-arrow";
-import { driverBytes } from "../../bson/values.js";
+import { OBJECT_ID_BYTES, objectIdRoom } from "../../bson/values.js";
 import { BSON } from "../../runtime/bson.js";
 import { fixedAt, textAt } from "../cells.js";
 import { Types } from "../types.js";
 import type { Kind } from "./kind.js";
 import { TYPE_KEY } from "./kind.js";
 
-const ID_BYTES = 12;
 /** By character code; -1 for what is no hex digit. */
 const DIGITS = Int8Array.from({ length: 256 }, (_, code) => "0123456789abcdef".indexOf(String.fromCharCode(code)));
 
@@ -14,9 +13,9 @@ const DIGITS = Int8Array.from({ length: 256 }, (_, code) => "0123456789abcdef".i
 function objectIdAt(data: arrow.Data, row: number): BSON.ObjectId {
   const text: Uint8Array = data.values;
   const start: number = data.valueOffsets[row];
-  const bytes = driverBytes(ID_BYTES);
-  let isHex = data.valueOffsets[row + 1] - start === 2 * ID_BYTES;
-  for (let index = 0, at = start; isHex && index < ID_BYTES; index++, at += 2) {
+  const bytes = objectIdRoom();
+  let isHex = data.valueOffsets[row + 1] - start === 2 * OBJECT_ID_BYTES;
+  for (let index = 0, at = start; isHex && index < OBJECT_ID_BYTES; index++, at += 2) {
     const byte = ((DIGITS[text[at] as number] as number) << 4) | (DIGITS[text[at + 1] as number] as number);
     bytes[index] = byte;
     isHex = byte >= 0;
