@@ -9,13 +9,14 @@ import { planQuery, runQuery } from "../execution/run-query.js";
 import type { Stats } from "../execution/stats.js";
 import { batchesOf, toTable } from "../output/batches.js";
 import { callForEach, type PartitionCallback } from "../output/callbacks.js";
-import { documentsOf } from "../output/documents.js";
+import { documentsIn, eachDocument } from "../output/documents.js";
 import type { Written } from "../output/files.js";
 import type { Format } from "../output/formats.js";
 import { partitionsOf } from "../output/partitions.js";
 import { querySql } from "../output/sql.js";
 import { budgetOf } from "../planning/budget.js";
 import { describePlan, type QueryPlan } from "../planning/describe.js";
+import type { OutputNeeds } from "../planning/request.js";
 import type { Query } from "../query/query.js";
 import { partitionSpecOf } from "./options/settings.js";
 import { checked } from "./options/table.js";
@@ -74,10 +75,13 @@ export function outputsOf(runner: Runner): Outputs<Document> {
     },
 
     documents: (options) =>
-      runner.stream(runner.options(options, "documents"), async function* (query, run) {
-        const { blocks, layout, plan } = await runQuery(query, { documents: "inferred" }, run);
-        yield* documentsOf(blocks, plan.request.asDocuments ? undefined : layout, run.scope);
-      }),
+      eachDocument(
+        runner.stream(runner.options(options, "documents"), async function* (query, run) {
+          const { blocks, layout, plan } = await runQuery(query, { documents: "inferred" }, run);
+          for await (const block of blocks)
+            yield documentsIn(block, plan.request.asDocuments ? undefined : layout, run.scope);
+        }),
+      ),
 
     toParquet: (destination, options) => toParquet(runner, destination, options),
 
@@ -103,16 +107,12 @@ export function outputsOf(runner: Runner): Outputs<Document> {
 
     async sql(text, given) {
       const options = runner.options(given, "sql");
-      return runner.whole(options, (query, run) =>
-        querySql(
-          text,
-          options.params ?? [],
-          () => runQuery(query, {}, run),
-          run.settings.memoryBytes,
-          run.compute,
-          run.scope,
-        ),
-      );
+      return runner.whole(options, (query, run) => {
+        // What is cached must also serve the next statement, which may name other columns.
+        const isCached = run.cache && run.client.server && !query.pipeline;
+        const fetch = (choose: OutputNeeds["choose"]) => runQuery(query, isCached ? {} : { choose }, run);
+        return querySql(text, options.params ?? [], fetch, run.settings.memoryBytes, run.scope);
+      });
     },
 
     async plan(options) {
