@@ -177,7 +177,8 @@ pub fn decode_measurements(
             columns.push(block.residues.column.finish(&DataType::Binary, block.rows));
         }
         let batch = block::batch(schema.clone(), columns, block.rows)?;
-        blocks.push(Decoded { batch, mismatches: block.state.mismatches });
+        let (mismatches, has_skipped) = (block.state.mismatches, block.state.has_skipped);
+        blocks.push(Decoded { batch, mismatches, has_skipped });
         rows_left -= block.rows;
     }
     Ok(Some(blocks))
