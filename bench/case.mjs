@@ -107,11 +107,14 @@ async function dumpDocuments(options) {
   return { rows };
 }
 
-async function dumpSql() {
-  const cursor = (await open(dumpPath, { schema: schemaWithId })).find();
+async function sqlOn(path, options) {
+  const cursor = (await open(path, options)).find();
   await cursor.sql("select instrument, avg(close), sum(volume) from result group by 1");
   return { rows: cursor.stats.rows };
 }
+
+const dumpSql = () => sqlOn(dumpPath, { schema: schemaWithId });
+const parquetSql = () => sqlOn(inputPath("parquet"));
 
 /** What is timed, then what is done first and not timed. */
 const CASES = {
@@ -133,6 +136,7 @@ const CASES = {
   documentsDeclared: [() => dumpDocuments({ schema: schemaWithId })],
   sql: [dumpSql],
   sqlAgain: [dumpSql, dumpSql],
+  parquetSqlAgain: [parquetSql, parquetSql],
   three: [() => table({ schema: threeFields })],
   smallDriver: smallQueries(async (filter) => (await collection.find(filter).toArray()).length),
   small: smallQueries(smallTable()),

@@ -20,23 +20,16 @@ import {
   openDump,
   readings,
   readOutside,
-  succeed,
   times,
   typesOf,
   valuesOf,
   writeFile,
 } from "../support/helpers.mjs";
+import { pythonRunner } from "../support/python.mjs";
 import { pythonReaders, sharedData } from "../support/tools.mjs";
 
 const [python, data] = [await pythonReaders(), await sharedData()];
-const inPython = async (source, ...parameters) =>
-  JSON.parse(
-    await succeed(python.path, [
-      "-c",
-      `import json, sys, duckdb, polars, pyarrow as pa, pyarrow.parquet as pq\n${source}`,
-      ...parameters,
-    ]),
-  );
+const inPython = pythonRunner(python);
 
 const documents = readings(9000, 30, (index) => ({
   m: { site: ["north", "south", null][index % 3], line: index % 2 },

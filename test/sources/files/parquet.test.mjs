@@ -13,22 +13,15 @@ import {
   newPath,
   openDump,
   property,
-  succeed,
   times,
   valuesOf,
   writeFile,
 } from "../../support/helpers.mjs";
+import { pythonRunner } from "../../support/python.mjs";
 import { pythonReaders } from "../../support/tools.mjs";
 
 const python = await pythonReaders();
-const inPython = async (source, ...parameters) =>
-  JSON.parse(
-    await succeed(python.path, [
-      "-c",
-      `import json, sys, duckdb, polars, pyarrow as pa, pyarrow.parquet as pq\n${source}`,
-      ...parameters,
-    ]),
-  );
+const inPython = pythonRunner(python);
 
 const small = fc.integer({ min: -2, max: 4 });
 const orNull = (value) => fc.option(value, { freq: 4 });
