@@ -4,9 +4,10 @@ import { cpSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { after, before, describe } from "node:test";
 import { gzipSync } from "node:zlib";
-import { tableFromIPC } from "apache-arrow";
+import { tableFromArrays, tableFromIPC, tableToIPC } from "apache-arrow";
 import fc from "fast-check";
 import { Binary, BSON, Decimal128, Long, MinKey, ObjectId, Timestamp, UUID } from "mongodb";
+import { Table as ParquetTable, writeParquet } from "parquet-wasm";
 import * as xlr8 from "xlr8-wasm";
 import { documents as anyDocuments } from "../support/arbitraries.mjs";
 import { bundlers } from "../support/bundlers.mjs";
@@ -113,9 +114,15 @@ async function checkWorkers(call) {
   return stats.workers;
 }
 
-async function checkParquetInput(call) {
+async function checkOwnParquet(call) {
   const { bytes } = await call("response", { ...remote(small, { cache: false }), format: "parquet" });
   assertSameSet((await call("table", { file: bytes })).documents, await small.find().toArray());
+}
+
+async function checkOtherParquet(call) {
+  const table = tableToIPC(tableFromArrays({ x: Float64Array.of(0.5, 1.5) }));
+  const file = writeParquet(ParquetTable.fromIPCStream(table));
+  assert.deepEqual((await call("table", { file })).documents, [{ x: 0.5 }, { x: 1.5 }]);
 }
 
 async function checkSql(call) {
@@ -378,9 +385,10 @@ for (const [name, { skip, start, disk, threads }] of Object.entries(RUNTIMES)) {
       );
     });
 
-    test(threads ? "Parquet opens" : "opening Parquet is refused", () =>
-      threads ? checkParquetInput(call) : assert.rejects(checkParquetInput(call), failure("UNSUPPORTED", /Parquet/)),
-    );
+    test(threads ? "Parquet opens" : "opening Parquet is refused", async () => {
+      for (const check of [checkOwnParquet, checkOtherParquet])
+        await (threads ? check(call) : assert.rejects(check(call), failure("UNSUPPORTED", /Parquet/)));
+    });
 
     test("its store keeps the contract", async () => {
       const results = await call("store", {
@@ -577,8 +585,9 @@ describe("production bundles", { skip: chromium.skip ?? !uri }, () => {
       try {
         assert.equal(await runtime.page.evaluate("crossOriginIsolated"), false);
         assert.ok((await checkWorkers(runtime.call)) > 0);
+        await checkOwnParquet(runtime.call);
         assert.equal(modulesLoaded(), 1);
-        await checkParquetInput(runtime.call);
+        await checkOtherParquet(runtime.call);
         assert.equal(modulesLoaded(), 2);
         await checkSql(runtime.call);
         assert.equal(modulesLoaded(), 3);
@@ -591,7 +600,7 @@ describe("production bundles", { skip: chromium.skip ?? !uri }, () => {
         for (const path of [parquet, duckdb]) rmSync(join(siteFolder, path));
         rmSync(worker);
         await runtime.load();
-        await assert.rejects(checkParquetInput(runtime.call), failure("IO", missing(parquet)));
+        await assert.rejects(checkOtherParquet(runtime.call), failure("IO", missing(parquet)));
         await assert.rejects(checkSql(runtime.call), failure("IO", missing(duckdb)));
         await assert.rejects(
           checkWorkers(runtime.call),
