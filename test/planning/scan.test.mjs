@@ -1,6 +1,5 @@
 // The choice between chunks through an index and one scan of the collection.
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
 import { accelerate, memoryStore, Schema, Types } from "xlr8-wasm";
 import { day, days, readings, times } from "../support/helpers.mjs";
 import { useServer } from "../support/server.mjs";
@@ -11,20 +10,20 @@ const stored = await fill?.(readings(COUNT, 10), { t: 1 });
 const schema = new Schema({ timeField: "t", fields: { _id: Types.Int(), t: Types.Timestamp(), n: Types.Int() } });
 const ALL = days(-1, 11);
 
-/** The collection on a server that seems to have so many cores, and to be so far away. `before` sees each command. */
-function seeming({ cores = 1, delayMs = 0, before } = {}, collection = stored) {
+/** The collection on a server that seems to have so many cores. `before` sees each command. */
+function seeming({ cores = 1, before } = {}, collection = stored) {
   const db = connect().db("test");
   const command = db.command.bind(db);
-  db.admin = () => ({ command: () => sleep(delayMs, { system: { numCores: cores } }) });
+  db.admin = () => ({ command: async () => ({ system: { numCores: cores } }) });
   db.command = async (body, options) => {
-    if (body.hello) await sleep(delayMs);
     await before?.(body);
     return command(body, options);
   };
   return db.collection(collection.collectionName);
 }
 
-const fast = (collection, options) => accelerate(collection, { schema, cache: false, concurrency: 4, ...options });
+/** With one request at a time, a scan is quicker however long this machine takes over a round trip. */
+const fast = (collection, options) => accelerate(collection, { schema, cache: false, concurrency: 1, ...options });
 const idsIn = (table) => Array.from(table.getChild("_id").toArray(), Number);
 const idsOfFind = async (filter, sort = { _id: 1 }) =>
   (await stored.aggregate([{ $match: filter }, { $sort: sort }, { $group: { _id: 0, ids: { $push: "$_id" } } }]).next())
@@ -32,7 +31,7 @@ const idsOfFind = async (filter, sort = { _id: 1 }) =>
 const rising = (ids) => ids.sort((a, b) => a - b);
 const scans = async (cursor) => /^One scan of the collection is quicker/.test((await cursor.plan()).splitReason);
 
-test("nearly all of a collection is one scan on a near server with few cores, and gives the rows of find()", async () => {
+test("nearly all of a collection is one scan, which gives the rows of find()", async () => {
   const sent = [];
   const collection = seeming({ before: (body) => body.hint?.$natural && sent.push(body.filter) });
   for (const filter of [ALL, days(0.5, 11), { ...ALL, n: { $ne: 3 } }, {}]) {
@@ -52,11 +51,19 @@ test("nearly all of a collection is one scan on a near server with few cores, an
   assert.deepEqual(idsIn(await sorted.toArrow()), await idsOfFind(ALL, sort));
 });
 
-test("chunks stay where they are quicker, or needed", async () => {
+test("a scan is chosen only on a near server with few cores", async (t) => {
+  // Each reading of the clock is one round trip after the last.
+  let [now, roundTripMs] = [performance.now(), 0];
+  t.mock.method(performance, "now", () => (now += roundTripMs));
+  const choice = (cores) => scans(fast(seeming({ cores }), { concurrency: 4, memoryLimitMb: 16 }).find(ALL));
+  assert.deepEqual([await choice(1), await choice(16)], [true, false]);
+  roundTripMs = 40;
+  assert.equal(await choice(1), false);
+});
+
+test("chunks stay where the query needs them, or takes too little", async () => {
   const near = seeming();
   const cursors = {
-    "spare cores": fast(seeming({ cores: 16 })).find(ALL),
-    "far away": fast(seeming({ cores: 2, delayMs: 150 }), { memoryLimitMb: 16 }).find(ALL),
     "half of it": fast(near).find(days(0, 5)),
     "sorted by time": fast(near).find(ALL, { sort: { t: -1 } }),
     "the chunk option": fast(near, { chunk: "2d" }).find(ALL),

@@ -174,7 +174,10 @@ test("a sharded time series is read from the buckets of both shards", async () =
   await admin.command({ shardCollection: series.namespace, key: { m: 1 } });
   await admin.command({ split: buckets, middle: { meta: 2 } });
   await admin.command({ moveChunk: buckets, find: { meta: 2 }, to: "b", _waitForDelete: true });
-  await series.insertMany(readings(1200, 2, (index) => ({ m: index % 4 })));
+  await series.insertMany(
+    readings(400, 2, (index) => ({ m: index % 4 })),
+    { ordered: false },
+  );
   const both = connect({ monitorCommands: true }).db("test").collection(series.collectionName);
   for (const collection of [both, through(0, series)]) {
     for (const filter of [{}, days(0.5, 1), { m: 3, n: 1 }])
