@@ -4,7 +4,7 @@
  */
 
 import { holdsFields } from "../query/explain.js";
-import { conjuncts, regionCondition } from "../query/filter.js";
+import { allOf, conjuncts, type Filter, regionCondition } from "../query/filter.js";
 import { complement, dated, type Region, UNDATED } from "../query/region.js";
 import { platform } from "../runtime/platform.js";
 import type { SourceClient } from "../sources/client.js";
@@ -57,22 +57,35 @@ function mayScan(request: Request, { documents = 0, averageBytes = 0, kind }: Fa
   return kind === "collection" && documents >= LEAST_DOCUMENTS && fits && !needsChunks && !isBound;
 }
 
+/** The query's documents within the gap, as the chunks would reach them. */
+interface Indexed {
+  readonly filter: Filter;
+  readonly field: string;
+  readonly hint: string;
+}
+
 /**
- * Whether the documents are stored in the order of their times, judged by the first of a few chunks. Otherwise each
- * cached shard would span all times, and be read by every later query and dropped at every change.
+ * Whether the documents are stored in the order of their times, judged at a few of those. Otherwise each cached shard
+ * would span all times, and be read by every later query and dropped at every change.
  */
-async function timesFollowStorage({ fetches }: Split, server: Server, client: SourceClient): Promise<boolean> {
-  const chunks = fetches.flatMap(({ region, chunks }) => (region.ranges.length > 0 ? chunks : []));
-  const step = Math.ceil(chunks.length / PLACES_PROBED);
-  const probed = chunks.filter((_, index) => index % step === 0);
-  const places = await Promise.all(
-    probed.map(({ condition = {}, hint }) => client.tryAsk(async () => server.placeInStorage?.(condition, hint))),
-  );
-  const rowsAfter = (index: number): number => rowsIn(chunks.slice(index * step, (index + 1) * step));
+async function timesFollowStorage(
+  { filter, field, hint }: Indexed,
+  rows: number,
+  server: Server,
+  client: SourceClient,
+) {
+  const end = (direction: 1 | -1) => client.tryAsk(() => server.end(filter, field, direction, hint));
+  const [first, last] = await Promise.all([end(1), end(-1)]);
+  if (first === undefined || last === undefined) return false;
+  const placeAt = async (_: unknown, probe: number): Promise<number> => {
+    const from = Math.floor(first + ((last - first) * probe) / (PLACES_PROBED - 1));
+    const later = allOf(filter, regionCondition(field, dated({ from, to: Infinity })));
+    return (await client.tryAsk(async () => server.placeInStorage?.(later, hint))) ?? Number.NaN;
+  };
+  const places = await Promise.all(Array.from({ length: PLACES_PROBED }, placeAt));
+  const steps = places.slice(1).map((place, probe) => place - (places[probe] as number));
   // Series that were loaded one after another rise too, but only through the first of them.
-  const isFarEnough = (place: number | undefined, index: number): boolean =>
-    (place ?? Number.NaN) - (places[index] ?? Number.NaN) > rowsAfter(index) / 2;
-  return places.length > 1 && places.slice(1).every(isFarEnough);
+  return steps.every((step) => step >= 0) && steps.reduce((sum, step) => sum + step) > (rows * 2) / 3;
 }
 
 async function isCovered({ projection, filter }: Request, server: Server, client: SourceClient): Promise<boolean> {
@@ -88,15 +101,13 @@ async function isCovered({ projection, filter }: Request, server: Server, client
 }
 
 /**
- * Whether the filter is a range of times that holds every document. Testing it would be a third of the server's work,
+ * Whether the gap holds every document. Testing their times would be a third of the server's work,
  * and the core keeps only the documents of a step's region anyway, should others be written meanwhile.
  */
-async function takesAll({ timed }: Request, gap: Region, cut: Split, server: Server, client: SourceClient) {
-  const hint = cut.fetches.flatMap(({ chunks }) => chunks).at(-1)?.hint;
-  if (!timed || cut.by !== timed.field || conjuncts(timed.rest).length > 0 || typeof hint !== "string") return false;
+async function takesAll({ field, hint }: Indexed, gap: Region, server: Server, client: SourceClient) {
   const { ranges, undated } = complement(gap);
   const outside = [...ranges.map((range) => dated(range)), ...(undated ? [UNDATED] : [])];
-  const count = (region: Region) => server.count(regionCondition(timed.field, region) ?? {}, { hint, limit: 1 });
+  const count = (region: Region) => server.count(regionCondition(field, region) ?? {}, { hint, limit: 1 });
   const counts = await Promise.all(outside.map((region) => client.tryAsk(() => count(region))));
   return counts.every((found) => found === 0);
 }
@@ -122,12 +133,20 @@ export async function splitOrScan(
   const work = { documents, rows, bytes: rows * averageBytes, chunks: chunks.length };
   if (!capacity || !isQuicker(work, capacity, settings) || (await isCovered(request, server, client))) return cut;
   const { timed } = request;
-  if (timed && cut.by === timed.field && !(await timesFollowStorage(cut, server, client))) return cut;
+  const condition = timed && regionCondition(timed.field, gap);
+  let unfiltered = false;
+  if (timed && cut.by === timed.field) {
+    const hint = chunks.at(-1)?.hint;
+    if (typeof hint !== "string") return cut;
+    const through = { filter: allOf(request.filter, condition), field: timed.field, hint };
+    if (!(await timesFollowStorage(through, rows, server, client))) return cut;
+    unfiltered = conjuncts(timed.rest).length === 0 && (await takesAll(through, gap, server, client));
+  }
 
   const indexed = cut.fetches.every((fetch) => fetch.indexed);
   const scan: Chunk = {
-    condition: timed && regionCondition(timed.field, gap),
-    unfiltered: await takesAll(request, gap, cut, server, client),
+    condition,
+    unfiltered,
     hint: { $natural: 1 },
     estimatedRows: rows,
   };

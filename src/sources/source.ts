@@ -239,7 +239,7 @@ export interface Server {
   /** The values of `field`, in order and with their BSON types, in those of `size` random documents that match. */
   sample(filter: Filter, field: string, size: number): Promise<{ value: unknown; type: string }[]>;
   /** The number of the first document that matches. Numbers rise by one with each insert. */
-  placeInStorage?(filter: Filter, hint: string | Document | undefined): Promise<number | undefined>;
+  placeInStorage?(filter: Filter, hint: string): Promise<number | undefined>;
   capacity?(): Promise<Capacity | undefined>;
   snapshotTime(): Promise<ClusterTime>;
   /** Reports each change in the range, and gives the time that it reached: `until`, unless that would take too long. */

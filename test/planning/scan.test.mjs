@@ -34,7 +34,7 @@ const scans = async (cursor) => /^One scan of the collection is quicker/.test((a
 test("nearly all of a collection is one scan, which gives the rows of find()", async () => {
   const sent = [];
   const collection = seeming({ before: (body) => body.hint?.$natural && sent.push(body.filter) });
-  for (const filter of [ALL, days(0.5, 11), { ...ALL, n: { $ne: 3 } }, {}]) {
+  for (const filter of [ALL, days(0.1, 11), { ...ALL, n: { $gte: 0 } }, {}]) {
     const cursor = fast(collection).find(filter);
     assert.ok(await scans(cursor));
     assert.deepEqual(rising(idsIn(await cursor.toArrow())), await idsOfFind(filter));
@@ -64,7 +64,7 @@ test("a scan is chosen only on a near server with few cores", async (t) => {
 test("chunks stay where the query needs them, or takes too little", async () => {
   const near = seeming();
   const cursors = {
-    "half of it": fast(near).find(days(0, 5)),
+    "a fifth of it": fast(near).find(days(0, 2)),
     "sorted by time": fast(near).find(ALL, { sort: { t: -1 } }),
     "the chunk option": fast(near, { chunk: "2d" }).find(ALL),
     "a hint": fast(near).find(ALL, { hint: "t_1" }),

@@ -106,7 +106,7 @@ export class DriverServer extends AggregateProbes implements Server {
     return Number((await this.#target.command({ count: collection.collectionName, query: filter, ...given, hint })).n);
   }
 
-  async placeInStorage(filter: Filter, hint: string | Document | undefined): Promise<number | undefined> {
+  async placeInStorage(filter: Filter, hint: string): Promise<number | undefined> {
     const find = this.#target.collection.collectionName;
     const one = { projection: { _id: 1 }, showRecordId: true, limit: 1, singleBatch: true };
     const { cursor } = await this.#target.command({ find, filter, hint, ...one });
