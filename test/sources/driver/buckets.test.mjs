@@ -294,8 +294,15 @@ test("random filters and projections on random measurements give the rows of fin
           $lte: day(0, (minutes[0] + minutes[1]) * 60_000),
         };
         const filter = range ? { $and: [conditions, { t: range }] } : conditions;
-        const refused = await collection.countDocuments(filter).then(() => false, Boolean);
-        if (refused) await assert.rejects(accelerate(collection, { snapshot: true }).find(filter).toArrow());
+        const refused = await collection
+          .find(filter, { projection })
+          .toArray()
+          .then(() => undefined, String);
+        if (refused)
+          await assert.rejects(
+            accelerate(collection, { snapshot: true }).find(filter, { projection }).toArrow(),
+            `${refused} for ${BSON.EJSON.stringify(filter)}`,
+          );
         if (refused) continue;
         const { used, rows } = await assertAsFind(collection, filter, { find: { projection }, used: "either" }).catch(
           (error) => assert.fail(`${BSON.EJSON.stringify([metaField, filter, projection])}\n${error.stack}`),
