@@ -21,12 +21,12 @@ const dir = join(folder, "cache");
 const dumpPath = join(folder, `${workload}.bson`);
 const twoKeys = { [sortKey]: 1, timestamp: -1 };
 
-/** Takes the replies off the wire and decodes nothing, which no reader can beat. */
-async function drain(cursors) {
+/** Takes the replies off the wire and decodes nothing. With `scans`, the server uses no index and tests no filter. */
+async function drain(cursors, scans = false) {
   const step = Math.ceil((end - START) / cursors);
   const one = (index) =>
     client.withSession(async (session) => {
-      const filter = between(START + index * step, START + (index + 1) * step);
+      const filter = scans ? {} : between(START + index * step, START + (index + 1) * step);
       for (let request = { find: workload, filter }; ; ) {
         const { cursor } = await db.command({ ...request, batchSize: 30_000 }, { raw: true, session });
         const reply = Buffer.from(cursor.buffer, cursor.byteOffset, cursor.length);
@@ -122,6 +122,7 @@ const CASES = {
   drain1: [() => drain(1)],
   drain2: [() => drain(2)],
   drain4: [() => drain(4)],
+  scanDrain: [() => drain(1, true)],
   driver: [async () => ({ rows: (await collection.find(between(START, end)).toArray()).length })],
   cold: [fill],
   uncached: [() => table({ schema, cache: false })],

@@ -32,6 +32,7 @@ const RELAY_DELAY_MS = 20;
 const FLAT = ["candles", "sensors"];
 const CASES = [
   { id: "drain", label: "Raw drain (best of 1, 2, 4 cursors)", variants: ["drain1", "drain2", "drain4"] },
+  { id: "scanDrain", label: "Raw drain of one scan, with no filter", against: "drain" },
   { id: "cold", label: "xlr8-wasm, cold, cache writing on", against: "drain" },
   { id: "uncached", label: "xlr8-wasm, cache off", against: "drain" },
   { id: "driver", label: "Driver toArray()", against: "cold" },

@@ -115,3 +115,16 @@ test("documents written outside the range after planning are in neither the rows
   assert.equal((await readThrough(cached, days(-1, 1))).fetchedRows, 0);
   assert.equal((await readThrough(cached, days(9, 30))).fetchedRows, 1);
 });
+
+test("a server that forbids scans still gives the rows", async () => {
+  const forbid = (notablescan) => stored.client.db("admin").command({ setParameter: 1, notablescan });
+  for (const filter of [ALL, days(0.1, 11)]) {
+    const expected = await idsOfFind(filter);
+    await forbid(true);
+    try {
+      assert.deepEqual(rising(idsIn(await fast(seeming()).find(filter).toArrow())), expected);
+    } finally {
+      await forbid(false);
+    }
+  }
+});

@@ -618,5 +618,5 @@ describe("production bundles", { skip: chromium.skip ?? !uri }, () => {
 
 function isComputeWorker(path) {
   const code = readFileSync(path, "utf8");
-  return code.includes("startExport") && !code.includes("memoryLimitMb");
+  return code.includes("startRowGroup") && !code.includes("memoryLimitMb");
 }
