@@ -1,17 +1,6 @@
 /* tslint:disable */
 /* eslint-disable */
 
-/**
- * Collects the blocks that `recut` joins.
- */
-export class Blocks {
-    free(): void;
-    [Symbol.dispose](): void;
-    constructor();
-    push(block: Uint8Array | number[]): void;
-    recut(job: string): Reply;
-}
-
 export class Distinct {
     free(): void;
     [Symbol.dispose](): void;
@@ -26,14 +15,6 @@ export class Dump {
     feed(bytes: Uint8Array | number[]): void;
     constructor(job: string);
     step(): Reply;
-}
-
-export class Export {
-    free(): void;
-    [Symbol.dispose](): void;
-    finish(): Uint8Array;
-    constructor(job: string);
-    write(block: Uint8Array | number[]): Uint8Array;
 }
 
 /**
@@ -54,6 +35,18 @@ export class Inference {
     shape(): Reply;
 }
 
+/**
+ * Collects the inputs of a task that takes several.
+ */
+export class Inputs {
+    free(): void;
+    [Symbol.dispose](): void;
+    footer(job: string): Uint8Array;
+    constructor();
+    push(input: Uint8Array | number[]): void;
+    recut(job: string): Reply;
+}
+
 export class Merge {
     free(): void;
     [Symbol.dispose](): void;
@@ -61,6 +54,18 @@ export class Merge {
     feed(block: Uint8Array | number[]): void;
     constructor(job: string);
     step(): Reply;
+}
+
+export class OwnFile {
+    private constructor();
+    free(): void;
+    [Symbol.dispose](): void;
+    /**
+     * The report is each row group's number of rows, and the buffer the schema.
+     */
+    describe(): Reply;
+    static open(footer: Uint8Array | number[], file_bytes: number): OwnFile | undefined;
+    part(group: number, names: string): Reply;
 }
 
 /**
@@ -72,6 +77,14 @@ export class Reply {
     [Symbol.dispose](): void;
     nextBuffer(): Uint8Array | undefined;
     report(): string;
+}
+
+export class RowGroup {
+    free(): void;
+    [Symbol.dispose](): void;
+    add(block: Uint8Array | number[], offset: number, rows: number): number;
+    finish(): Reply;
+    constructor(job: string);
 }
 
 export function checksum(bytes: Uint8Array | number[]): string;
@@ -86,6 +99,8 @@ export function convert(job: string, input: Uint8Array | number[]): Reply;
  */
 export function csv(job: string, block: Uint8Array | number[]): Reply;
 
+export function describeFile(constants: string, schema: Uint8Array | number[]): Reply;
+
 /**
  * The digest of the first `count` documents of a page.
  */
@@ -93,18 +108,11 @@ export function digest(bytes: Uint8Array | number[], framing: string, count: num
 
 export function groupsToRead(job: string, footer: Uint8Array | number[]): Reply;
 
-export function importArrow(constants: string, ipc: Uint8Array | number[]): Reply;
-
 /**
  * The report lists the fields that the filter looks at. A filter that cannot be run here is an error.
  */
 export function inspectFilter(filter: string): Reply;
 
-export function jsonLines(documents: Uint8Array | number[]): Uint8Array;
-
-/**
- * The report is the number of documents.
- */
 export function jsonToBson(text: Uint8Array | number[]): Reply;
 
 export function parseValue(text: string): Uint8Array;
@@ -124,19 +132,18 @@ export type InitInput = RequestInfo | URL | Response | BufferSource | WebAssembl
 
 export interface InitOutput {
     readonly memory: WebAssembly.Memory;
-    readonly __wbg_blocks_free: (a: number, b: number) => void;
     readonly __wbg_distinct_free: (a: number, b: number) => void;
     readonly __wbg_dump_free: (a: number, b: number) => void;
-    readonly __wbg_export_free: (a: number, b: number) => void;
     readonly __wbg_inference_free: (a: number, b: number) => void;
+    readonly __wbg_inputs_free: (a: number, b: number) => void;
     readonly __wbg_merge_free: (a: number, b: number) => void;
+    readonly __wbg_ownfile_free: (a: number, b: number) => void;
     readonly __wbg_reply_free: (a: number, b: number) => void;
-    readonly blocks_new: () => number;
-    readonly blocks_push: (a: number, b: number, c: number) => void;
-    readonly blocks_recut: (a: number, b: number, c: number) => [number, number, number];
+    readonly __wbg_rowgroup_free: (a: number, b: number) => void;
     readonly checksum: (a: number, b: number) => [number, number];
     readonly convert: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly csv: (a: number, b: number, c: number, d: number) => [number, number, number];
+    readonly describeFile: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly digest: (a: number, b: number, c: number, d: number, e: number) => [bigint, number, number];
     readonly distinct_add: (a: number, b: number, c: number) => [number, number, number];
     readonly distinct_finish: (a: number) => [number, number, number, number];
@@ -144,28 +151,33 @@ export interface InitOutput {
     readonly dump_feed: (a: number, b: number, c: number) => void;
     readonly dump_new: (a: number, b: number) => [number, number, number];
     readonly dump_step: (a: number) => [number, number, number];
-    readonly export_finish: (a: number) => [number, number, number, number];
-    readonly export_new: (a: number, b: number) => [number, number, number];
-    readonly export_write: (a: number, b: number, c: number) => [number, number, number, number];
     readonly free: (a: number) => void;
     readonly groupsToRead: (a: number, b: number, c: number, d: number) => [number, number, number];
-    readonly importArrow: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly inference_add: (a: number, b: number, c: number) => [number, number];
     readonly inference_finish: (a: number, b: number, c: number) => [number, number, number];
     readonly inference_new: () => number;
     readonly inference_shape: (a: number) => [number, number, number];
+    readonly inputs_footer: (a: number, b: number, c: number) => [number, number, number, number];
+    readonly inputs_new: () => number;
+    readonly inputs_push: (a: number, b: number, c: number) => void;
+    readonly inputs_recut: (a: number, b: number, c: number) => [number, number, number];
     readonly inspectFilter: (a: number, b: number) => [number, number, number];
-    readonly jsonLines: (a: number, b: number) => [number, number, number, number];
     readonly jsonToBson: (a: number, b: number) => [number, number, number];
     readonly malloc: (a: number) => number;
     readonly merge_dictate: (a: number, b: number, c: number) => void;
     readonly merge_feed: (a: number, b: number, c: number) => [number, number];
     readonly merge_new: (a: number, b: number) => [number, number, number];
     readonly merge_step: (a: number) => [number, number, number];
+    readonly ownfile_describe: (a: number) => [number, number, number];
+    readonly ownfile_open: (a: number, b: number, c: number) => number;
+    readonly ownfile_part: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly parseValue: (a: number, b: number) => [number, number, number, number];
     readonly readShard: (a: number, b: number, c: number, d: number) => [number, number, number];
     readonly reply_nextBuffer: (a: number) => any;
     readonly reply_report: (a: number) => [number, number];
+    readonly rowgroup_add: (a: number, b: number, c: number, d: number, e: number) => [number, number, number];
+    readonly rowgroup_finish: (a: number) => [number, number, number];
+    readonly rowgroup_new: (a: number, b: number) => [number, number, number];
     readonly rowsInFooter: (a: number, b: number) => [number, number, number];
     readonly sourceHash: () => [number, number];
     readonly widen: (a: number, b: number, c: number, d: number) => [number, number, number];

@@ -1,57 +1,5 @@
 /* @ts-self-types="./xlr8_core.d.ts" */
 
-/**
- * Collects the blocks that `recut` joins.
- */
-export class Blocks {
-    __destroy_into_raw() {
-        const ptr = this.__wbg_ptr;
-        this.__wbg_ptr = 0;
-        BlocksFinalization.unregister(this);
-        return ptr;
-    }
-    free() {
-        const ptr = this.__destroy_into_raw();
-        wasm.__wbg_blocks_free(ptr, 0);
-    }
-    constructor() {
-        const ret = wasm.blocks_new();
-        this.__wbg_ptr = ret;
-        BlocksFinalization.register(this, this.__wbg_ptr, this);
-        return this;
-    }
-    /**
-     * @param {Uint8Array | number[]} block
-     */
-    push(block) {
-        const ptr0 = passArray8ToWasm0(block, wasm.__wbindgen_malloc);
-        const len0 = WASM_VECTOR_LEN;
-        wasm.blocks_push(this.__wbg_ptr, ptr0, len0);
-    }
-    /**
-     * @param {string} job
-     * @returns {Reply}
-     */
-    recut(job) {
-        let ptr, ptr0, len0;
-        try {
-            ptr = this.__destroy_into_raw();
-            ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-            len0 = WASM_VECTOR_LEN;
-        } catch (e) {
-            if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
-            if (ptr) wasm.__wbg_blocks_free(ptr, 1);
-            throw e;
-        }
-        const ret = wasm.blocks_recut(ptr, ptr0, len0);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
-        }
-        return Reply.__wrap(ret[0]);
-    }
-}
-if (Symbol.dispose) Blocks.prototype[Symbol.dispose] = Blocks.prototype.free;
-
 export class Distinct {
     __destroy_into_raw() {
         const ptr = this.__wbg_ptr;
@@ -152,62 +100,6 @@ export class Dump {
 }
 if (Symbol.dispose) Dump.prototype[Symbol.dispose] = Dump.prototype.free;
 
-export class Export {
-    __destroy_into_raw() {
-        const ptr = this.__wbg_ptr;
-        this.__wbg_ptr = 0;
-        ExportFinalization.unregister(this);
-        return ptr;
-    }
-    free() {
-        const ptr = this.__destroy_into_raw();
-        wasm.__wbg_export_free(ptr, 0);
-    }
-    /**
-     * @returns {Uint8Array}
-     */
-    finish() {
-        const ptr = this.__destroy_into_raw();
-        const ret = wasm.export_finish(ptr);
-        if (ret[3]) {
-            throw takeFromExternrefTable0(ret[2]);
-        }
-        var v1 = getArrayU8FromWasm0(ret[0], ret[1]).slice();
-        wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
-        return v1;
-    }
-    /**
-     * @param {string} job
-     */
-    constructor(job) {
-        const ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-        const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.export_new(ptr0, len0);
-        if (ret[2]) {
-            throw takeFromExternrefTable0(ret[1]);
-        }
-        this.__wbg_ptr = ret[0];
-        ExportFinalization.register(this, this.__wbg_ptr, this);
-        return this;
-    }
-    /**
-     * @param {Uint8Array | number[]} block
-     * @returns {Uint8Array}
-     */
-    write(block) {
-        const ptr0 = passArray8ToWasm0(block, wasm.__wbindgen_malloc);
-        const len0 = WASM_VECTOR_LEN;
-        const ret = wasm.export_write(this.__wbg_ptr, ptr0, len0);
-        if (ret[3]) {
-            throw takeFromExternrefTable0(ret[2]);
-        }
-        var v2 = getArrayU8FromWasm0(ret[0], ret[1]).slice();
-        wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
-        return v2;
-    }
-}
-if (Symbol.dispose) Export.prototype[Symbol.dispose] = Export.prototype.free;
-
 /**
  * The running sum of a result's shapes.
  */
@@ -267,6 +159,81 @@ export class Inference {
 }
 if (Symbol.dispose) Inference.prototype[Symbol.dispose] = Inference.prototype.free;
 
+/**
+ * Collects the inputs of a task that takes several.
+ */
+export class Inputs {
+    __destroy_into_raw() {
+        const ptr = this.__wbg_ptr;
+        this.__wbg_ptr = 0;
+        InputsFinalization.unregister(this);
+        return ptr;
+    }
+    free() {
+        const ptr = this.__destroy_into_raw();
+        wasm.__wbg_inputs_free(ptr, 0);
+    }
+    /**
+     * @param {string} job
+     * @returns {Uint8Array}
+     */
+    footer(job) {
+        let ptr, ptr0, len0;
+        try {
+            ptr = this.__destroy_into_raw();
+            ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+            len0 = WASM_VECTOR_LEN;
+        } catch (e) {
+            if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
+            if (ptr) wasm.__wbg_inputs_free(ptr, 1);
+            throw e;
+        }
+        const ret = wasm.inputs_footer(ptr, ptr0, len0);
+        if (ret[3]) {
+            throw takeFromExternrefTable0(ret[2]);
+        }
+        var v2 = getArrayU8FromWasm0(ret[0], ret[1]).slice();
+        wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
+        return v2;
+    }
+    constructor() {
+        const ret = wasm.inputs_new();
+        this.__wbg_ptr = ret;
+        InputsFinalization.register(this, this.__wbg_ptr, this);
+        return this;
+    }
+    /**
+     * @param {Uint8Array | number[]} input
+     */
+    push(input) {
+        const ptr0 = passArray8ToWasm0(input, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        wasm.inputs_push(this.__wbg_ptr, ptr0, len0);
+    }
+    /**
+     * @param {string} job
+     * @returns {Reply}
+     */
+    recut(job) {
+        let ptr, ptr0, len0;
+        try {
+            ptr = this.__destroy_into_raw();
+            ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+            len0 = WASM_VECTOR_LEN;
+        } catch (e) {
+            if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
+            if (ptr) wasm.__wbg_inputs_free(ptr, 1);
+            throw e;
+        }
+        const ret = wasm.inputs_recut(ptr, ptr0, len0);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return Reply.__wrap(ret[0]);
+    }
+}
+if (Symbol.dispose) Inputs.prototype[Symbol.dispose] = Inputs.prototype.free;
+
 export class Merge {
     __destroy_into_raw() {
         const ptr = this.__wbg_ptr;
@@ -324,6 +291,64 @@ export class Merge {
 }
 if (Symbol.dispose) Merge.prototype[Symbol.dispose] = Merge.prototype.free;
 
+export class OwnFile {
+    static __wrap(ptr) {
+        const obj = Object.create(OwnFile.prototype);
+        obj.__wbg_ptr = ptr;
+        OwnFileFinalization.register(obj, obj.__wbg_ptr, obj);
+        return obj;
+    }
+    __destroy_into_raw() {
+        const ptr = this.__wbg_ptr;
+        this.__wbg_ptr = 0;
+        OwnFileFinalization.unregister(this);
+        return ptr;
+    }
+    free() {
+        const ptr = this.__destroy_into_raw();
+        wasm.__wbg_ownfile_free(ptr, 0);
+    }
+    /**
+     * The report is each row group's number of rows, and the buffer the schema.
+     * @returns {Reply}
+     */
+    describe() {
+        const ret = wasm.ownfile_describe(this.__wbg_ptr);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return Reply.__wrap(ret[0]);
+    }
+    /**
+     * @param {Uint8Array | number[]} footer
+     * @param {number} file_bytes
+     * @returns {OwnFile | undefined}
+     */
+    static open(footer, file_bytes) {
+        const val2 = +file_bytes;
+        const ptr0 = passArray8ToWasm0(footer, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.ownfile_open(ptr0, len0, val2);
+        return ret === 0 ? undefined : OwnFile.__wrap(ret);
+    }
+    /**
+     * @param {number} group
+     * @param {string} names
+     * @returns {Reply}
+     */
+    part(group, names) {
+        const val2 = +group;
+        const ptr0 = passStringToWasm0(names, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.ownfile_part(this.__wbg_ptr, val2, ptr0, len0);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return Reply.__wrap(ret[0]);
+    }
+}
+if (Symbol.dispose) OwnFile.prototype[Symbol.dispose] = OwnFile.prototype.free;
+
 /**
  * A report, and buffers that are copied out one at a time.
  */
@@ -368,6 +393,62 @@ export class Reply {
     }
 }
 if (Symbol.dispose) Reply.prototype[Symbol.dispose] = Reply.prototype.free;
+
+export class RowGroup {
+    __destroy_into_raw() {
+        const ptr = this.__wbg_ptr;
+        this.__wbg_ptr = 0;
+        RowGroupFinalization.unregister(this);
+        return ptr;
+    }
+    free() {
+        const ptr = this.__destroy_into_raw();
+        wasm.__wbg_rowgroup_free(ptr, 0);
+    }
+    /**
+     * @param {Uint8Array | number[]} block
+     * @param {number} offset
+     * @param {number} rows
+     * @returns {number}
+     */
+    add(block, offset, rows) {
+        const val2 = +offset;
+        const val3 = +rows;
+        const ptr0 = passArray8ToWasm0(block, wasm.__wbindgen_malloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.rowgroup_add(this.__wbg_ptr, ptr0, len0, val2, val3);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return ret[0] >>> 0;
+    }
+    /**
+     * @returns {Reply}
+     */
+    finish() {
+        const ptr = this.__destroy_into_raw();
+        const ret = wasm.rowgroup_finish(ptr);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        return Reply.__wrap(ret[0]);
+    }
+    /**
+     * @param {string} job
+     */
+    constructor(job) {
+        const ptr0 = passStringToWasm0(job, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        const len0 = WASM_VECTOR_LEN;
+        const ret = wasm.rowgroup_new(ptr0, len0);
+        if (ret[2]) {
+            throw takeFromExternrefTable0(ret[1]);
+        }
+        this.__wbg_ptr = ret[0];
+        RowGroupFinalization.register(this, this.__wbg_ptr, this);
+        return this;
+    }
+}
+if (Symbol.dispose) RowGroup.prototype[Symbol.dispose] = RowGroup.prototype.free;
 
 /**
  * @param {Uint8Array | number[]} bytes
@@ -439,6 +520,30 @@ export function csv(job, block) {
 }
 
 /**
+ * @param {string} constants
+ * @param {Uint8Array | number[]} schema
+ * @returns {Reply}
+ */
+export function describeFile(constants, schema) {
+    let ptr0, len0, ptr1, len1;
+    try {
+        ptr0 = passStringToWasm0(constants, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
+        len0 = WASM_VECTOR_LEN;
+        ptr1 = passArray8ToWasm0(schema, wasm.__wbindgen_malloc);
+        len1 = WASM_VECTOR_LEN;
+    } catch (e) {
+        if (ptr1) { wasm.__wbindgen_free(ptr1, len1 * 1, 1); }
+        if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
+        throw e;
+    }
+    const ret = wasm.describeFile(ptr0, len0, ptr1, len1);
+    if (ret[2]) {
+        throw takeFromExternrefTable0(ret[1]);
+    }
+    return Reply.__wrap(ret[0]);
+}
+
+/**
  * The digest of the first `count` documents of a page.
  * @param {Uint8Array | number[]} bytes
  * @param {string} framing
@@ -490,30 +595,6 @@ export function groupsToRead(job, footer) {
 }
 
 /**
- * @param {string} constants
- * @param {Uint8Array | number[]} ipc
- * @returns {Reply}
- */
-export function importArrow(constants, ipc) {
-    let ptr0, len0, ptr1, len1;
-    try {
-        ptr0 = passStringToWasm0(constants, wasm.__wbindgen_malloc, wasm.__wbindgen_realloc);
-        len0 = WASM_VECTOR_LEN;
-        ptr1 = passArray8ToWasm0(ipc, wasm.__wbindgen_malloc);
-        len1 = WASM_VECTOR_LEN;
-    } catch (e) {
-        if (ptr1) { wasm.__wbindgen_free(ptr1, len1 * 1, 1); }
-        if (ptr0) { wasm.__wbindgen_free(ptr0, len0 * 1, 1); }
-        throw e;
-    }
-    const ret = wasm.importArrow(ptr0, len0, ptr1, len1);
-    if (ret[2]) {
-        throw takeFromExternrefTable0(ret[1]);
-    }
-    return Reply.__wrap(ret[0]);
-}
-
-/**
  * The report lists the fields that the filter looks at. A filter that cannot be run here is an error.
  * @param {string} filter
  * @returns {Reply}
@@ -529,23 +610,6 @@ export function inspectFilter(filter) {
 }
 
 /**
- * @param {Uint8Array | number[]} documents
- * @returns {Uint8Array}
- */
-export function jsonLines(documents) {
-    const ptr0 = passArray8ToWasm0(documents, wasm.__wbindgen_malloc);
-    const len0 = WASM_VECTOR_LEN;
-    const ret = wasm.jsonLines(ptr0, len0);
-    if (ret[3]) {
-        throw takeFromExternrefTable0(ret[2]);
-    }
-    var v2 = getArrayU8FromWasm0(ret[0], ret[1]).slice();
-    wasm.__wbindgen_free(ret[0], ret[1] * 1, 1);
-    return v2;
-}
-
-/**
- * The report is the number of documents.
  * @param {Uint8Array | number[]} text
  * @returns {Reply}
  */
@@ -686,27 +750,30 @@ function __wbg_get_imports() {
     };
 }
 
-const BlocksFinalization = (typeof FinalizationRegistry === 'undefined')
-    ? { register: () => {}, unregister: () => {} }
-    : new FinalizationRegistry(ptr => wasm.__wbg_blocks_free(ptr, 1));
 const DistinctFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_distinct_free(ptr, 1));
 const DumpFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_dump_free(ptr, 1));
-const ExportFinalization = (typeof FinalizationRegistry === 'undefined')
-    ? { register: () => {}, unregister: () => {} }
-    : new FinalizationRegistry(ptr => wasm.__wbg_export_free(ptr, 1));
 const InferenceFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_inference_free(ptr, 1));
+const InputsFinalization = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(ptr => wasm.__wbg_inputs_free(ptr, 1));
 const MergeFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_merge_free(ptr, 1));
+const OwnFileFinalization = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(ptr => wasm.__wbg_ownfile_free(ptr, 1));
 const ReplyFinalization = (typeof FinalizationRegistry === 'undefined')
     ? { register: () => {}, unregister: () => {} }
     : new FinalizationRegistry(ptr => wasm.__wbg_reply_free(ptr, 1));
+const RowGroupFinalization = (typeof FinalizationRegistry === 'undefined')
+    ? { register: () => {}, unregister: () => {} }
+    : new FinalizationRegistry(ptr => wasm.__wbg_rowgroup_free(ptr, 1));
 
 function getArrayU8FromWasm0(ptr, len) {
     ptr = ptr >>> 0;
