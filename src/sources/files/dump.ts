@@ -122,21 +122,8 @@ export class DumpSource implements Source {
 
   /** The fast way for JSON Lines. The core takes over at other JSON, and at damage. */
   async *#cutByLines(input: Input, pageBytes: number, mostAhead: number): AsyncGenerator<BsonPage> {
-    const { name, size } = this.#dump.file;
-    const lines = parseLines(input, Math.min(pageBytes, (size ?? Infinity) + 1), mostAhead, this.#services.compute);
-    let next = await lines.next();
-    for (; !next.done; next = await lines.next()) {
-      const { bytes, documents, bytesRead } = next.value;
-      yield {
-        bytes,
-        kind: "bson",
-        framing: "sequence",
-        documents,
-        fraction: size && bytesRead / size,
-        locate: () => name,
-      };
-    }
-    if (next.value) yield* this.#throughCore(input, pageBytes, next.value.resume, next.value.head);
+    const rest = yield* parseLines(this.#dump.file, input, pageBytes, mostAhead, this.#services.compute);
+    if (rest) yield* this.#throughCore(input, pageBytes, rest.resume, rest.head);
   }
 
   async *#throughCore(input: Input, pageBytes: number, resume?: Resume, head?: Uint8Array): AsyncGenerator<BsonPage> {

@@ -7,17 +7,10 @@ import { sharedBytes } from "../../core/inbox.js";
 import type { Reply, Resume } from "../../core/protocol.js";
 import { hasCode } from "../../errors.js";
 import { joinBytes } from "../../util/io.js";
-import type { SourceServices } from "../source.js";
-import type { Input } from "./listing.js";
+import type { BsonPage, SourceServices } from "../source.js";
+import type { Input, SourceFile } from "./listing.js";
 
 const LINE_END = 10;
-
-export interface ParsedLines {
-  readonly bytes: Uint8Array;
-  readonly documents: number;
-  /** How much of the file they and those before them take. */
-  readonly bytesRead: number;
-}
 
 /** Where parsing by parts ended, and what had been read from there on. */
 export interface Unparsed {
@@ -33,18 +26,19 @@ interface Part {
 
 /** Ends at the first part that does not parse: it is damaged, or a document or an array goes on past it. */
 export async function* parseLines(
+  { name, size }: SourceFile,
   input: Input,
-  partBytes: number,
+  pageBytes: number,
   mostAhead: number,
   compute: SourceServices["compute"],
-): AsyncGenerator<ParsedLines, Unparsed | undefined> {
+): AsyncGenerator<BsonPage, Unparsed | undefined> {
   const resume = { offset: 0, documents: 0, lines: 0 };
   const parts: Part[] = [];
   const spare: Uint8Array[] = [];
   let [carried, canCut] = [new Uint8Array(), true];
 
   async function startPart(): Promise<void> {
-    const buffer = spare.pop() ?? sharedBytes(partBytes);
+    const buffer = spare.pop() ?? sharedBytes(Math.min(pageBytes, (size ?? Infinity) + 1));
     buffer.set(carried);
     const filled = carried.length + (await input.read(buffer.subarray(carried.length)));
     const text = buffer.subarray(0, filled < buffer.length ? filled : buffer.lastIndexOf(LINE_END) + 1);
@@ -72,6 +66,7 @@ export async function* parseLines(
     resume.offset += part.text.length;
     resume.documents += documents;
     resume.lines += lines;
-    if (documents > 0) yield { bytes: reply.buffers[0] as Uint8Array, documents, bytesRead: resume.offset };
+    const [bytes, fraction] = [reply.buffers[0] as Uint8Array, size && resume.offset / size];
+    if (documents > 0) yield { bytes, kind: "bson", framing: "sequence", documents, fraction, locate: () => name };
   }
 }
